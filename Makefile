@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench golden
+
+demo: .venv/product
+	$(BIN)/fuzzy-transpile fixtures/end_gauge/model.py
+	$(BIN)/fuzzy-transpile run fixtures/end_gauge/model.py
+
+test: .venv/dev
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check transpile runtime tests benchmarks
+	$(BIN)/mypy
+
+bench: .venv/bench
+	$(BIN)/python benchmarks/run.py
+
+golden: .venv/product
+	$(BIN)/fuzzy-transpile fixtures
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/product: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/dev .venv/bench: .venv/%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e ".[$*]"
+	touch $@

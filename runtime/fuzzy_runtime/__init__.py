@@ -1,0 +1,1 @@
+"""What generated modules import: measurements, fuzzy intervals and results."""

@@ -1,0 +1,1 @@
+"""Turn a measurement model into a module that computes its value, derivatives and fuzzy interval."""

@@ -1,0 +1,36 @@
+"""Problems in the user's files, each with its place and its remedy."""
+
+from typing import NamedTuple
+
+
+class Problem(NamedTuple):
+    file: str
+    message: str
+    remedy: str = ""
+    line: int = 0  # 0 where the problem is the whole file's
+    column: int = 1
+    text: str = ""  # the line itself
+    severity: str = "error"
+
+    def __str__(self) -> str:
+        place = f"{self.file}:{self.line}:{self.column}" if self.line else self.file
+        quoted = self.text.strip()
+        quoted = quoted if len(quoted) <= 200 else quoted[:200] + " ..."
+        lines = [f"{place}: {self.severity}: {self.message}", quoted and f"    {quoted}", self.remedy]
+        return "\n".join(printable(line) for line in lines if line)
+
+
+class TranspileError(Exception):
+    """Bad input, or a model that is refused. `problems` lists all that was found."""
+
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+def printable(text: str) -> str:
+    """The user's text on one line, with nothing in it that a terminal or a parser would act on."""
+    return "".join(c if c.isprintable() else " " if c == "\t" else ascii(c)[1:-1] for c in text)
