@@ -7,3 +7,11 @@ class PropagationError(Exception):
 
 class NotExpanded(PropagationError):
     """Expanded code reached a statement that only the traced form can differentiate."""
+
+
+class BadValue(PropagationError, ValueError):
+    """An amount, a correlation, a norm or an option that makes no sense."""
+
+
+class UncertaintyWarning(UserWarning):
+    """A result's bound is not to be trusted. The same text stands in its `warnings`."""

@@ -1,0 +1,196 @@
+"""What a user knows about one input, and its conversion to a tuple."""
+
+import copy
+import math
+import os
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .amounts import amount, number, numbers
+from .errors import BadValue
+from .interval import FuzzyInterval
+from .norms import PRODUCT, Norm
+from .settings import Settings, settings, student
+
+# What a systematic bound is divided by to give a standard uncertainty.
+DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "arcsine": math.sqrt(2)}
+
+
+class Measurement:
+    """A value with its error. It keeps what was stated, and becomes a tuple under each evaluation's norm and α.
+
+    `systematic` is a bound that holds for certain; `distribution` is its shape in the GUM view. The random part is at
+    most one of: `random`, a bound at `confidence` (0.95); `std`, a standard uncertainty; `expanded`, with its coverage
+    factor `k`; or `sigma` itself. `dof` gives its degrees of freedom. An amount is a number, an array, or a data-sheet
+    text such as "0.5%" or "20 ppm + 0.002". Each element of an array value is an input; in the GUM view they share
+    their systematic error, unless `independent`.
+    """
+
+    value: Any
+    systematic: Any
+    distribution: str
+    std: Any  # The random part is in one of std, sigma and cuts. The others are None.
+    sigma: Any
+    cuts: tuple[tuple[float, float, float], ...] | None
+    dof: float
+    independent: bool
+    name: str | None
+    unit: str | None
+    warnings: tuple[str, ...]  # They pass into every result that uses this measurement.
+    _key: str  # The quantity's identity, which copies and saved files keep.
+    _correlations: Mapping[str, float]  # By the other quantity's key.
+    _readings: Any
+    _ready: dict[Settings, Any]
+
+    def __init__(
+        self,
+        value: Any,
+        *,
+        systematic: Any = None,
+        distribution: str = "rectangular",
+        random: Any = None,
+        confidence: float | None = None,
+        std: Any = None,
+        dof: float | None = None,
+        expanded: Any = None,
+        k: float | None = None,
+        sigma: Any = None,
+        independent: bool = False,
+        name: str | None = None,
+        unit: str | None = None,
+    ) -> None:
+        value = numbers(value, "value")
+        if isinstance(value, float) and not math.isfinite(value):
+            raise BadValue(f"value must be finite, not {value}")
+        if not isinstance(distribution, str) or distribution not in DIVISORS:
+            raise BadValue(f"distribution is one of {', '.join(DIVISORS)}, not {distribution!r}")
+        if not isinstance(independent, bool | np.bool_):
+            raise BadValue(f"independent is true or false, not {independent!r}")
+        if not (isinstance(name, str | None) and isinstance(unit, str | None)):
+            raise BadValue(f"name and unit must be texts, not {name!r} and {unit!r}")
+        dof = math.inf if dof is None else number(dof, "dof")
+        if dof <= 0:
+            raise BadValue(f"dof must be positive, not {dof:g}")
+        if (random is not None) + (std is not None) + (expanded is not None) + (sigma is not None) > 1:
+            raise BadValue("the random part is stated twice: give only one of random, std, expanded and sigma")
+        if confidence is not None and random is None:
+            raise BadValue("confidence belongs to a random bound: give random too, or leave confidence out")
+        if (k is None) != (expanded is None):
+            raise BadValue("an expanded uncertainty needs its coverage factor: give both expanded and k")
+        if random is not None:
+            confidence = 0.95 if confidence is None else number(confidence, "confidence")
+            if not 1e-12 < confidence < 1:
+                raise BadValue(f"confidence must lie between 0 and 1, such as 0.95, not {confidence:g}")
+            std = amount(random, value, "random") / student(1 - confidence, dof)
+        elif expanded is not None:
+            if not 0 < (k := number(k, "k")) < math.inf:
+                raise BadValue(f"the coverage factor k must be positive, not {k:g}")
+            std = amount(expanded, value, "expanded") / k
+        elif std is not None:
+            std = amount(std, value, "std")
+        vars(self).update(
+            value=value,
+            systematic=0.0 if systematic is None else amount(systematic, value, "systematic"),
+            distribution=distribution,
+            std=std,
+            sigma=None if sigma is None else amount(sigma, value, "sigma"),
+            cuts=None,
+            dof=dof,
+            independent=bool(independent),
+            name=name,
+            unit=unit,
+            warnings=(),
+            _key=os.urandom(12).hex(),
+            _correlations={},
+            _readings=None,
+            _ready={},
+        )
+
+    @classmethod
+    def from_readings(cls, readings: Any, **known: Any) -> "Measurement":
+        """The mean of repeated readings, whose scatter is the random part. In a table, each row is one series."""
+        _leave_out(known, "the readings give the random part", "random", "std", "expanded", "sigma", "dof")
+        series = numbers(list(readings) if hasattr(readings, "__next__") else readings, "readings")
+        count = np.shape(series)[-1] if np.ndim(series) else 1
+        if count < 2:
+            raise BadValue("readings need at least two values to show their scatter; give one reading as value")
+        if series.ndim == 1 and not np.isfinite(series).all():
+            raise BadValue(f"reading {np.argmin(np.isfinite(series)) + 1} is not a finite number")
+        # Scaled departures from the first reading: equal readings give exactly 0, and no square under- or overflows.
+        departures = series - series[..., :1]
+        scale = np.maximum(np.abs(departures).max(axis=-1), np.finfo(float).tiny)
+        std = scale * (departures / scale[..., None]).std(axis=-1, ddof=1) / math.sqrt(count)
+        return cls(series.mean(axis=-1), std=std, dof=count - 1, **known)._with(_readings=series)
+
+    @classmethod
+    def from_expert(cls, value: Any, cuts: Mapping[float, tuple[float, float]], **known: Any) -> "Measurement":
+        """An expert's intervals (left, right) for the error, each at its degree of belief. The tuple encloses all."""
+        _leave_out(known, "the cuts give the random part", "random", "std", "expanded", "sigma")
+        try:
+            rows = [(belief, left, right) for belief, (left, right) in cuts.items()]
+        except (AttributeError, TypeError, ValueError):
+            rows = []
+        if not rows:
+            raise BadValue("cuts must give at least one belief with the error's interval: {0.5: (-0.1, 0.2)}")
+        stated = tuple((number(b, "a belief"), number(lo, "a cut"), number(hi, "a cut")) for b, lo, hi in rows)
+        for belief, left, right in stated:
+            if not 0 < belief < 1:
+                raise BadValue(f"a belief must lie between 0 and 1, not {belief:g}")
+            if not -math.inf < left <= right < math.inf:
+                raise BadValue(f"the cut at {belief:g} must run from left to right, not from {left:g} to {right:g}")
+        return cls(value, **known)._with(cuts=stated)
+
+    @classmethod
+    def from_bounds(cls, low: Any, high: Any, **known: Any) -> "Measurement":
+        """A quantity that is certain to lie in [low, high]."""
+        _leave_out(known, "the bounds give the systematic part", "systematic")
+        low, high = numbers(low, "low"), numbers(high, "high")
+        if np.any(low > high):
+            raise BadValue(f"bounds run from low to high, not from {low} to {high}")
+        return cls(low / 2 + high / 2, systematic=high / 2 - low / 2, **known)
+
+    def fuzzy(self, alpha: float = 0.05, norm: Norm | str = PRODUCT) -> FuzzyInterval:
+        """The tuple that an evaluation at this α and norm uses."""
+        chosen = settings(norm, alpha)
+        return FuzzyInterval(self.systematic, self._sigma(chosen), chosen.norm)
+
+    def _sigma(self, chosen: Settings) -> Any:
+        if self.std is not None:
+            return self.std * (student(chosen.alpha, self.dof) / chosen.k)
+        if self.cuts:
+            fits = [(max(-left, right) - self.systematic) / chosen.norm.k(belief) for belief, left, right in self.cuts]
+            return numbers(np.max(fits, axis=0, initial=0.0), "sigma")
+        return 0.0 if self.sigma is None else self.sigma
+
+    def _std(self, chosen: Settings) -> Any:
+        """The random part's standard uncertainty."""
+        return self._sigma(chosen) * (chosen.k / student(chosen.alpha)) if self.std is None else self.std
+
+    @property
+    def _has_random_part(self) -> bool:
+        return not (self.std is None and self.sigma is None and self.cuts is None)
+
+    def _with(self, **changes: Any) -> "Measurement":
+        twin = copy.copy(self)
+        vars(twin).update(changes)
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_ready": {}}
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"a Measurement cannot be changed, since results depend on it: make one with that {name}")
+
+    def __repr__(self) -> str:
+        stated = {key: getattr(self, key) for key in ("systematic", "std", "sigma", "cuts", "name", "unit")}
+        stated["dof"] = self.dof if self.dof < math.inf else None
+        shown = "".join(f", {key}={each!r}" for key, each in stated.items() if each is not None)
+        return f"Measurement({self.value!r}{shown})"
+
+
+def _leave_out(known: Mapping[str, Any], reason: str, *keys: str) -> None:
+    for key in keys:
+        if key in known:
+            raise BadValue(f"{reason}, so leave {key} out")

@@ -1,0 +1,244 @@
+"""The result of a model: a value with its derivatives and its error."""
+
+import html
+import os
+from collections.abc import Iterator
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .errors import PropagationError
+from .evaluation import Evaluation
+from .gum import Covariance, Gum
+from .inputs import Inputs
+from .interval import FuzzyInterval
+from .matrices import check_fits, dense
+from .measurement import Measurement
+from .propagation import random_parts, tuples
+from .rounding import formatted
+from .settings import DEFAULT
+
+
+class Result:
+    """A model's output. For an array, every field has the array's shape in front, and `result[i]` is one element.
+
+    `value` is what the original function returns, and `interval` is (low, high) at the evaluation's α. All else is
+    computed when it is asked for. A result may be passed to another model, and keeps its dependence on its inputs.
+    """
+
+    __slots__ = ("_call", "_outputs", "_tuple", "_warnings", "interval", "value")
+
+    value: Any
+    interval: tuple[Any, Any]
+    _tuple: tuple[Any, ...]  # It starts with Δ₀ and σ.
+    # An Evaluation; or, from the quick path, (model, arguments, derivatives), which gives one on demand.
+    _call: Any
+    # The quick path leaves these two unset where they are 0 and empty.
+    _outputs: Any
+    _warnings: tuple[str, ...]
+
+    @classmethod
+    def _of(cls, evaluation: Evaluation, outputs: Any, value: Any, warnings: tuple[str, ...]) -> "Result":
+        result = cls()
+        result.value, result._call, result._outputs, result._warnings = value, evaluation, outputs, warnings
+        parts = evaluation.systematic, evaluation.sigma, evaluation.half_width, evaluation.values
+        systematic, sigma, half_width, centre = (result._shaped(part[outputs].ravel()) for part in parts)
+        result._tuple, result.interval = (systematic, sigma), (centre - half_width, centre + half_width)
+        return result
+
+    @property
+    def _evaluation(self) -> Evaluation:
+        call = self._call
+        if isinstance(call, tuple):
+            self._call = call = call[0]._complete(*call[1:])
+        evaluation: Evaluation = call
+        return evaluation
+
+    @property
+    def _settings(self) -> Any:
+        call = self._call
+        return call[0]._settings if isinstance(call, tuple) else call.inputs.settings
+
+    @property
+    def _rows(self) -> list[int]:
+        rows: list[int] = np.ravel(getattr(self, "_outputs", 0)).tolist()
+        return rows
+
+    def _shaped(self, rows: Any) -> Any:
+        shaped = np.reshape(rows, np.shape(self.value) + np.shape(rows)[1:])
+        return shaped if shaped.ndim else float(shaped)
+
+    @property
+    def fuzzy(self) -> FuzzyInterval:
+        """The error at the order asked for."""
+        return FuzzyInterval(self._tuple[0], self._tuple[1], self._settings.norm)
+
+    @property
+    def first_order(self) -> FuzzyInterval:
+        if self._settings.order == 1:
+            return self.fuzzy
+        systematic, sigma = tuples(self._evaluation.g[self._rows], None, self._evaluation.inputs)
+        return FuzzyInterval(self._shaped(systematic), self._shaped(sigma), self._settings.norm)
+
+    @property
+    def alpha(self) -> float:
+        return float(self._settings.alpha)
+
+    @property
+    def half_width(self) -> Any:
+        return self._tuple[0] + self._settings.k * self._tuple[1]
+
+    @property
+    def form(self) -> str:
+        """Which form computed the derivatives: "expanded" or "traced"."""
+        return "expanded" if isinstance(self._call, tuple) else self._evaluation.form
+
+    @property
+    def curvature(self) -> str:
+        """How the second-order term was found: "exact", or as an upper "bound" where the inputs are very many."""
+        return "exact" if self._evaluation.bounded.isdisjoint(self._rows) else "bound"
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(getattr(self, "_warnings", ()))
+
+    @property
+    def inputs(self) -> list[str]:
+        return list(self._evaluation.inputs.names)
+
+    @property
+    def gradient(self) -> Any:
+        check_fits((len(self._rows), self._evaluation.inputs.n), "the gradient")
+        return self._shaped(self._evaluation.gradients(self._rows))
+
+    @property
+    def hessian(self) -> Any:
+        n = self._evaluation.inputs.n
+        check_fits((*np.shape(self.value), n, n), "the Hessian")
+        hessians = np.zeros((len(self._rows), n, n))
+        for index, row in enumerate(self._rows):
+            hessians[index] += dense(self._evaluation.hessian(row))
+        return self._shaped(hessians)
+
+    @property
+    def gum(self) -> Gum:
+        evaluation, rows = self._evaluation, self._rows
+        std, dof = evaluation.covariance.std_and_dof(evaluation.g[rows])
+
+        def curvature_term() -> Any:
+            return self._shaped([evaluation.covariance.curvature_term(evaluation.hessian(row)) for row in rows])
+
+        return Gum(self._shaped(std), self._shaped(dof), self.alpha, curvature_term)
+
+    @property
+    def budget(self) -> list[Any]:
+        """A dict for each input, the largest `contribution` first. `pandas.DataFrame(result.budget)` is the table.
+
+        `contribution` is the input's half-width times its coefficient c. The shares are of Δ₀ and of σ².
+        """
+        if np.ndim(self.value):
+            return [element.budget for element in self]
+        evaluation, inputs = self._evaluation, self._evaluation.inputs
+        g, e = dense(evaluation.g[self._rows]), dense(evaluation.e[self._rows])
+        c = (abs(g) + e)[0]
+        systematic, random = c * inputs.systematic, dense(random_parts(g, e, inputs)[1])[0]
+        columns = {
+            "input": inputs.names,
+            "value": inputs.value.tolist(),
+            "unit": [each.unit for each, size in zip(inputs.sources, inputs.sizes, strict=True) for _ in range(size)],
+            "systematic": inputs.systematic.tolist(),
+            "sigma": inputs.sigma.tolist(),
+            "sensitivity": self.gradient.tolist(),
+            "contribution": (c * inputs.half_width).tolist(),
+            "systematic_share": (systematic / (systematic.sum() or 1.0)).tolist(),
+            "random_share": (random / random.sum() if random.sum() > 0 else np.zeros(inputs.n)).tolist(),
+        }
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return sorted(rows, key=lambda row: -row["contribution"])
+
+    def probe(self) -> list[str]:
+        """Run the original function around the point, and return a warning wherever the bound does not hold."""
+        return self._evaluation.probe(self._rows)
+
+    def conformity(self, low: float, high: float) -> str:
+        """Whether the interval lies inside the limits ("conforms"), outside ("does not conform") or is "undecided"."""
+        if not low <= high or np.ndim(self.value):
+            raise PropagationError(f"conformity needs a single result and limits low <= high, not {low} and {high}")
+        if low <= self.interval[0] and self.interval[1] <= high:
+            return "conforms"
+        return "does not conform" if self.interval[1] < low or high < self.interval[0] else "undecided"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result as JSON, with all that a later model needs to keep its dependence on the inputs."""
+        from . import saved
+
+        saved.write(path, [saved.Output("result", None, self)])
+
+    @staticmethod
+    def load(path: str | os.PathLike[str], output: str | None = None) -> "Result":
+        """Read a saved result. `output` picks one by name from a file that holds several."""
+        from . import saved
+
+        return saved.read(path, output).result
+
+    def __getitem__(self, index: Any) -> "Result":
+        if not np.ndim(self.value):
+            raise TypeError("this result is a single number, not an array")
+        value = self.value[index]
+        return self._of(self._evaluation, self._outputs[index], value, self._warnings)
+
+    def __iter__(self) -> Iterator["Result"]:
+        return (self[index] for index in range(len(self.value)))
+
+    def __float__(self) -> NoReturn:
+        raise TypeError("float() would drop this result's error: pass it to a transpiled model, or take its .value")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {name: getattr(self, name) for name in self.__slots__ if hasattr(self, name)}
+        return Result, (), (None, state | {"_call": self._evaluation})
+
+    def __format__(self, spec: str) -> str:
+        if not np.ndim(self.value):
+            return formatted(self.value, self.half_width, spec)
+        count = len(self.value)
+        shown = range(count) if count <= 20 else (0, 1, 2, None, count - 2, count - 1)
+        return f"[{', '.join('...' if index is None else format(self[index], spec) for index in shown)}]"
+
+    def __str__(self) -> str:
+        return format(self)
+
+    def __repr__(self) -> str:
+        return f"<Result {self}{f', warnings: {len(self.warnings)}' if self.warnings else ''}>"
+
+    def _repr_html_(self) -> str:
+        rows = [] if np.ndim(self.value) else self.budget[:50]
+        lines = [f"<p><b>{self}</b> at α = {self.alpha:g}</p>"]
+        if rows:
+            lines.append("<table><tr>" + "".join(f"<th>{key.replace('_', ' ')}</th>" for key in rows[0]) + "</tr>")
+            lines += ["<tr>" + "".join(f"<td>{_cell(*item)}</td>" for item in row.items()) + "</tr>" for row in rows]
+            lines.append("</table>")
+        return "\n".join(lines + [f"<p>Warning: {html.escape(text)}</p>" for text in self.warnings])
+
+
+def _cell(key: str, content: Any) -> str:
+    if isinstance(content, float):
+        return format(content, ".1%" if key.endswith("share") else ".10g" if key == "value" else ".4g")
+    return html.escape(content or "")
+
+
+def correlation(a: Result | Measurement, b: Result | Measurement) -> float:
+    """The correlation coefficient of two results in the GUM view. It is 0 where one has no uncertainty."""
+    return float(correlation_matrix([a, b])[0, 1])
+
+
+def correlation_matrix(quantities: list[Result | Measurement]) -> Any:
+    if any(not isinstance(each, Result | Measurement) or np.ndim(each.value) for each in quantities):
+        raise PropagationError("correlation takes single results; pick an array's elements with result[i]")
+    named = [each._evaluation.inputs.named() if isinstance(each, Result) else [("", "", each)] for each in quantities]
+    chosen = next((each._settings for each in quantities if isinstance(each, Result)), DEFAULT)
+    inputs = Inputs([item for items in named for item in items], chosen)
+    g = np.zeros((len(quantities), inputs.n))
+    for row, each, items in zip(g, quantities, named, strict=True):
+        own = dense(each._evaluation.g[each._rows])[0] if isinstance(each, Result) else 1.0
+        row[inputs.columns(source for _, _, source in items)] = own
+    return Covariance(inputs).correlation(g)

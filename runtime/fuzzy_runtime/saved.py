@@ -1,0 +1,119 @@
+"""Results as versioned JSON, so that one calibration can feed the next."""
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .errors import BadValue
+from .evaluation import Evaluation
+from .files import write_text
+from .inputs import Inputs
+from .matrices import Dense
+from .measurement import Measurement
+from .norms import NAMED
+from .result import Result
+from .settings import settings
+
+FORMAT = 1
+KIND = "fuzzy-transpile results"
+_STATED = ("systematic", "distribution", "std", "sigma", "dof", "independent", "unit")
+
+
+class Output(NamedTuple):
+    name: str
+    unit: str | None
+    result: Result
+
+
+def plain(content: Any) -> Any:
+    """The content in JSON's types, with null for a number that is not finite."""
+    if isinstance(content, np.ndarray | np.generic):
+        content = content.tolist()
+    if isinstance(content, dict):
+        return {key: plain(part) for key, part in content.items()}
+    if isinstance(content, list | tuple):
+        return [plain(part) for part in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content
+
+
+def read_document(path: str | os.PathLike[str], kind: str, newest: int) -> dict[str, Any]:
+    """The content of one of our JSON files, once its kind and format are known to be ones that can be read."""
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise BadValue(f"{path} is not JSON ({error}). Save it again.") from None
+    if not isinstance(document, dict) or document.get("kind") != kind or type(document.get("format")) is not int:
+        raise BadValue(f'{path} does not hold {kind}: it lacks "kind": "{kind}" or its "format".')
+    if not 1 <= document["format"] <= newest:
+        raise BadValue(f"{path} has format {document['format']}, and this version reads up to {newest}. Upgrade.")
+    return document
+
+
+def write(path: str | os.PathLike[str], outputs: Sequence[Output]) -> None:
+    sources: dict[str, Any] = {}
+    entries = []
+    for name, unit, result in outputs:
+        inputs = result._evaluation.inputs
+        chosen = inputs.settings
+        if chosen.norm.name not in NAMED:
+            raise BadValue("a result under a transformed norm cannot be saved as JSON, since phi is code. Pickle it.")
+        for label, source in zip(inputs.labels, inputs.sources, strict=True):
+            stated = {key: getattr(source, key) for key in ("value", *_STATED, "cuts")}
+            sources[source._key] = {"name": label, **stated, "correlations": source._correlations}
+        entries.append(
+            {
+                "name": name,
+                "unit": unit,
+                "value": result.value,
+                "interval": result.interval,
+                "norm": chosen.norm.name,
+                "alpha": chosen.alpha,
+                "order": chosen.order,
+                "form": result.form,
+                "inputs": [source._key for source in inputs.sources],
+                "gradient": result.gradient,
+                "hessian": result.hessian,
+                # The function is not saved, so its probe is run now.
+                "warnings": list(dict.fromkeys(result.warnings + result.probe())),
+            }
+        )
+    document = {"format": FORMAT, "kind": KIND, "measurements": sources, "outputs": entries}
+    write_text(Path(path), json.dumps(plain(document), indent=1, ensure_ascii=False) + "\n")
+
+
+def read(path: str | os.PathLike[str], output: str | None = None) -> Output:
+    document = read_document(path, KIND, FORMAT)
+    try:
+        entries = {entry["name"]: entry for entry in document["outputs"]}
+        if output in entries or (output is None and len(entries) == 1):
+            entry = entries[output] if output else next(iter(entries.values()))
+            return Output(entry["name"], entry["unit"], _result(entry, document["measurements"], str(path)))
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+        raise BadValue(f"{path} is damaged ({type(error).__name__}: {error}). Save it again.") from None
+    raise BadValue(f"{path} holds the outputs {', '.join(map(repr, entries))}. Choose one with output.")
+
+
+def _result(entry: dict[str, Any], measurements: dict[str, Any], where: str) -> Result:
+    named = [("", str(measurements[key]["name"]), _measurement(key, measurements[key])) for key in entry["inputs"]]
+    inputs = Inputs(named, settings(entry["norm"], entry["alpha"], entry["order"]))
+    value = np.array(entry["value"], dtype=float)
+    m, n = value.size, inputs.n
+    derivatives = Dense(
+        np.array(entry["gradient"], dtype=float).reshape(m, n), np.array(entry["hessian"], dtype=float).reshape(m, n, n)
+    )
+    evaluation = Evaluation(value.ravel(), derivatives, inputs, form=str(entry["form"]), where=where)
+    warnings = tuple(map(str, entry["warnings"]))
+    return Result._of(evaluation, np.arange(m).reshape(value.shape), value if value.ndim else float(value), warnings)
+
+
+def _measurement(key: str, stated: dict[str, Any]) -> Measurement:
+    value = np.array(stated["value"], dtype=float)
+    known = {name: stated[name] for name in _STATED if stated[name] is not None}
+    cuts = {belief: (left, right) for belief, left, right in stated["cuts"] or ()}
+    made = Measurement.from_expert(value, cuts, **known) if cuts else Measurement(value, **known)
+    return made._with(_key=key, _correlations={other: float(r) for other, r in stated["correlations"].items()})
