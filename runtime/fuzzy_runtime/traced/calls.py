@@ -1,0 +1,237 @@
+"""The hook in rewritten code: what stands in for each function that the model calls."""
+
+import functools
+from collections.abc import Callable, Hashable
+from enum import Enum
+from types import BuiltinFunctionType, FunctionType, MethodType
+from typing import Any
+
+import numpy as np
+
+from ..errors import PropagationError
+from . import differences, roots, text
+from .follow import Follower
+from .formulas import primitive
+from .operations import apply
+from .places import is_internal
+from .registry import HANDLERS, When, has_stand_ins, name_of
+from .tape import CURRENT, Tape
+from .values import Array, Scalar, as_array, plain, real_slots, slots_of, stand_ins, tape_of, wrap, writable
+
+# These only carry values or show them, and some look at their caller's frame, so they are called as they are.
+_CARRIERS = frozenset(
+    "builtins abc bisect collections concurrent contextlib copy dataclasses enum functools heapq inspect io itertools "
+    "logging operator queue re sys threading typing warnings".split()
+)
+_FRAMEWORKS = ("numpy", "scipy", "pandas")
+# Their Python code is followed where no handler is known. Not so an optimiser, whose iteration has wrong derivatives.
+_FOLLOWED = ("numpy.", "statistics.", "scipy.constants.", "scipy.integrate._quadrature.", "scipy._lib.")
+_CACHED = type(functools.cache(len))
+
+
+def callee(function: Any) -> Any:
+    tape = CURRENT.get()
+    if tape is None:
+        return function
+    if tape.watched and id(function) in tape.watched:
+        return tape.watched[id(function)]
+    if known := tape.callees.get(id(function)):
+        return known[1]
+    kind = type(function)
+    if kind is BuiltinFunctionType and type(function.__self__) in (list, dict, str) and function.__name__ != "sort":
+        return function
+    stand_in = _stand_in(tape, function)
+    if kind is not MethodType:
+        tape.callees[id(function)] = function, stand_in
+    return stand_in
+
+
+class _Hooks:
+    callee = staticmethod(callee)
+    fresh = staticmethod(writable)
+
+
+follower = Follower(_Hooks())
+
+
+def _stand_in(tape: Tape, function: Any) -> Any:
+    kind = type(function)
+    if not callable(function):
+        return function
+    if tape.origin.numeric and differences.allowed(tape, function):
+        return functools.partial(differences.call, function)
+    if kind is functools.partial:
+        return functools.partial(callee(function.func), *function.args, **function.keywords)
+    if kind is _CACHED:
+        return _cached(function)
+    if kind is MethodType and _is_followed(function.__func__):
+        follower.meet(tape, function.__self__, 0)
+        return MethodType(callee(function.__func__), function.__self__)
+    if kind is FunctionType:
+        if _is_followed(function):
+            twin = follower.twin(tape, function)
+            callbacks = follower.rewrite(twin.__code__, twin.__globals__).callbacks
+            return functools.partial(roots.watch, tape, callee, twin, callbacks) if callbacks else twin
+        if function.__module__ and function.__module__.startswith(__package__):
+            return function
+        if _is_followed(vars(function).get("__wrapped__")):  # contextmanager, singledispatch
+            follower.borrow(tape, function)
+            return function
+    elif kind is not BuiltinFunctionType:
+        follower.meet(tape, function, 0)
+        if _is_followed(getattr(kind, "__call__", None)) and not isinstance(function, type):  # noqa: B004
+            return function
+    name = name_of(function)
+    if name in HANDLERS or name in text.READERS or primitive(name, 1) or primitive(name, 2):
+        return functools.partial(invoke, function, name)
+    home = name.partition(".")[0]
+    if home in _CARRIERS or name.startswith(__package__) or (isinstance(function, type) and _is_own(function, home)):
+        return function
+    return functools.partial(invoke, function, name)
+
+
+def _is_followed(function: Any) -> bool:
+    if type(function) is _CACHED:
+        return True
+    if type(function) is not FunctionType:
+        return False
+    return not is_internal(function.__code__.co_filename) or follower.rewrite.is_hooked(function.__code__)
+
+
+def _is_own(kind: type, home: str) -> bool:
+    """Whether a class only holds what it is given, or hands it to code that is followed."""
+    if issubclass(kind, tuple | list | dict | BaseException):
+        return True
+    return home not in _FRAMEWORKS and (_is_followed(kind.__init__) or _is_followed(kind.__new__))  # type: ignore[misc]
+
+
+def invoke(function: Any, name: str, /, *args: Any, **kwargs: Any) -> Any:
+    """Call a function that is not the model's own, with arguments that may be measured."""
+    handler = HANDLERS.get(name)
+    rule = None if kwargs else primitive(name, len(args))
+    if rule and not handler and Scalar in map(type, args):
+        return apply(rule, function, args)
+    owner = getattr(function, "__self__", None)
+    arguments = args, kwargs
+    if type(owner) is np.ndarray and has_stand_ins(arguments) and callable(twin := vars(np).get(function.__name__)):
+        return call(twin, owner, *args, **kwargs)
+    tape = tape_of(arguments)
+    if tape and tape.origin.numeric and differences.allowed(tape, function):
+        return differences.call(function, *args, **kwargs)
+    if isinstance(function, np.ufunc) and has_stand_ins(arguments):
+        return HANDLERS["numpy.ufunc"].run(function, "__call__", *args, **kwargs)
+    if handler and (
+        tape or handler.when is When.ALWAYS or (handler.when is When.STAND_IN and has_stand_ins(arguments))
+    ):
+        if (result := handler.run(function, *args, **kwargs)) is not NotImplemented:
+            return result
+        tape = tape_of(arguments)
+    if tape is None:
+        return _call_plainly(function, name, args, kwargs)
+    return apply(rule, function, args) if rule else without_rule(tape, function, name, args, kwargs)
+
+
+def call(function: Any, /, *args: Any, **kwargs: Any) -> Any:
+    return invoke(function, name_of(function), *args, **kwargs)
+
+
+def _call_plainly(function: Any, name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    tape = CURRENT.get()
+    if tape is None:
+        return function(*plain(args), **plain(kwargs))
+    tape.inside.append(f"a measured value reaches {name}, which has no rule, through a callback or an object.")
+    try:
+        result = function(*plain(args), **plain(kwargs))
+    finally:
+        tape.inside.pop()
+    if tape.printed:
+        text.check_reading(tape, name, args, result)
+    if type(result) not in (np.ndarray, tuple, list) or not name.startswith(("numpy.", "scipy.")):
+        return result
+    sources = [getattr(function, "__self__", None), *args, *kwargs.values()]
+
+    def adopted(part: Any, index: Any) -> Any:
+        for source in sources if type(part) is np.ndarray else ():
+            if part is plain(source):
+                return source
+            if isinstance(source, np.ndarray) and np.may_share_memory(part, plain(source)):
+                if type(source) is not Array:
+                    return part
+                view = function(*(source._slots if own is source else plain(own) for own in args), **plain(kwargs))
+                return wrap(part, view if index is None else view[index], source._tape)
+        return writable(part)
+
+    return (
+        adopted(result, None) if type(result) is np.ndarray else type(result)(map(adopted, result, range(len(result))))
+    )
+
+
+def without_rule(tape: Tape, function: Any, name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """Follow a function's Python code or let it try the stand-ins, and refuse it by name if it needs plain numbers."""
+    tape.inside.append(
+        f"{name} has no rule for its derivative here. Write it in plain Python, or allow finite differences for this "
+        f"call with --numeric {name}"
+    )
+    try:
+        runner = _python_code(tape, function)
+        if runner is None and name.startswith(_FRAMEWORKS):
+            for item in stand_ins((args, kwargs)):
+                tape.let_out(real_slots(slots_of(item)), tape.inside[0])
+            return _call_plainly(function, name, args, kwargs)
+        try:
+            return (runner or function)(*args, **kwargs)
+        except PropagationError:
+            raise
+        except Exception as error:
+            if runner or isinstance(error, TypeError | AttributeError):
+                # The stand-ins are to blame, unless the plain call fails too.
+                try:
+                    function(*plain(args), **plain(kwargs))
+                except Exception as own:
+                    raise own from None
+                tape.refuse(tape.inside[0])
+            raise
+    finally:
+        tape.inside.pop()
+
+
+def _python_code(tape: Tape, function: Any) -> Callable[..., Any] | None:
+    function = getattr(function, "_implementation", function)  # numpy's dispatchers
+    if type(function) is FunctionType:
+        if not f"{function.__globals__.get('__name__')}.".startswith(_FOLLOWED):
+            return None
+        return follower.twin(tape, function)
+    owner = getattr(function, "__self__", function)
+    if isinstance(owner, np.ufunc):
+        return lambda *args, **kwargs: function(*(as_array(a) if tape_of(a) else a for a in args), **kwargs)
+    kind = owner if isinstance(owner, type) else type(owner)
+    if f"{kind.__module__}.".startswith(_FOLLOWED) and type(kind.__init__) is FunctionType:  # type: ignore[misc]
+        follower.borrow_class(tape, kind, internal=True)
+        return function  # type: ignore[no-any-return]
+    return None
+
+
+def _cached(function: Any) -> Callable[..., Any]:
+    """A cache outlives the run, so whatever may be measured goes in one that does not."""
+    memo: dict[Hashable, Any] = {}
+
+    def key_of(item: Any) -> Any:
+        if type(item) is Scalar:
+            return Scalar, item._tape, item._slots, item._value
+        return tuple(map(key_of, item)) if type(item) is tuple else (item,) if _is_constant(item) else id(item)
+
+    def cached(*args: Any, **kwargs: Any) -> Any:
+        arguments = args, tuple(kwargs.items())
+        if _is_constant(arguments):
+            return function(*args, **kwargs)
+        if (key := key_of(arguments)) not in memo:
+            memo[key] = arguments, callee(function.__wrapped__)(*args, **kwargs)
+        return memo[key][1]
+
+    return cached
+
+
+def _is_constant(item: Any) -> bool:
+    if type(item) is tuple:
+        return all(map(_is_constant, item))
+    return item is None or issubclass(type(item), str | int | float | complex | bytes | Enum)

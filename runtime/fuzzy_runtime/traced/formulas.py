@@ -1,0 +1,111 @@
+"""Compiling the table's formulas, for numbers and for arrays."""
+
+import ast
+import functools
+import importlib
+import math
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import rules
+from ..rules import ARGUMENTS, Rule
+
+
+class Partials(NamedTuple):
+    """Functions of (*arguments, result) that give the first partials by `active`, then the second ones by `pairs`."""
+
+    active: tuple[int, ...]
+    pairs: tuple[tuple[int, int], ...]
+    of_numbers: Callable[..., tuple[Any, ...]]
+    of_arrays: Callable[..., tuple[Any, ...]]
+
+
+class Primitive:
+    """A rule, compiled on demand for each set of measured arguments."""
+
+    def __init__(self, rule: Rule) -> None:
+        self.rule = rule
+        self.names = ARGUMENTS[: len(rule.first)]
+        self.rough = rule.step or rule.kink is not None
+        self.partials = functools.cache(self._partials)
+
+    @functools.cached_property
+    def kink(self) -> Callable[..., Any]:
+        return self._compile([f"return {self.rule.kink or False}"], arrays=False)
+
+    @functools.cached_property
+    def kinks(self) -> Callable[..., Any]:
+        return self._compile([f"return {self.rule.kink or False}"], arrays=True)
+
+    def _partials(self, active: tuple[int, ...]) -> Partials | None:
+        """None if a measured argument is one that must be exact."""
+        rule, names = self.rule, self.names
+        if any(rule.first[i] is None for i in active):
+            return None
+        pairs = tuple((i, j) for i in active for j in active if names[i] + names[j] in rule.second)
+        results = [f"f{names[i]}" for i in active] + [rule.second[names[i] + names[j]] for i, j in pairs]
+        lines = [f"return ({', '.join(results)},)"]
+        definitions = {**rule.shared, **{f"f{name}": text for name, text in zip(names, rule.first, strict=True)}}
+        for name, text in reversed(definitions.items()):
+            if re.search(rf"\b{name}\b", "\n".join(lines)):
+                lines.insert(0, f"{name} = {text}")
+        return Partials(active, pairs, self._compile(lines, arrays=False), self._compile(lines, arrays=True))
+
+    def _compile(self, lines: list[str], arrays: bool) -> Any:
+        source = f"def formula({', '.join(self.names)}, f):\n    " + "\n    ".join(lines)
+        namespace = {**vars(math), **(_ARRAY_NAMES if arrays else {}), "np": np, "rules": rules}
+        if "special." in source:
+            namespace["special"] = importlib.import_module("scipy.special")
+        tree = ast.parse(source)
+        if arrays:
+            tree = ast.fix_missing_locations(_Elementwise().visit(tree))
+        exec(compile(tree, "<rule>", "exec"), namespace)
+        return namespace["formula"]
+
+
+@functools.cache
+def primitive(name: str, arguments: int) -> Primitive | None:
+    rule = rules.TABLE.get((name, arguments))
+    return Primitive(rule) if rule else None
+
+
+def _choose(condition: Any, yes: Callable[[], Any], no: Callable[[], Any]) -> Any:
+    if np.ndim(condition):
+        return np.where(condition, yes(), no())
+    return yes() if condition else no()
+
+
+def _hypot(x: Any, y: Any) -> Any:
+    return np.sqrt(x * x + y * y) if np.iscomplexobj(x) or np.iscomplexobj(y) else np.hypot(x, y)
+
+
+_ARRAY_NAMES = {name: getattr(np, name) for name in dir(math) if isinstance(vars(np).get(name), np.ufunc)} | {
+    "choose": _choose,
+    "hypot": _hypot,
+    "has_logarithm": lambda x: x != 0 if np.iscomplexobj(x) else x > 0,
+}
+
+
+class _Elementwise(ast.NodeTransformer):
+    """Turns Python's conditions into numpy's."""
+
+    def visit_IfExp(self, node: ast.IfExp) -> ast.expr:
+        return self._fill("choose({}, lambda: {}, lambda: {})", node.test, node.body, node.orelse)
+
+    def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
+        sign = " & " if isinstance(node.op, ast.And) else " | "
+        return self._fill(sign.join(["np.not_equal({}, 0)"] * len(node.values)), *node.values)
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        if isinstance(node.ops[0], ast.In | ast.NotIn):
+            template = "np.isin({}, {})" if isinstance(node.ops[0], ast.In) else "~np.isin({}, {})"
+            return self._fill(template, node.left, node.comparators[0])
+        if ast.unparse(node) == "x > 0":
+            return self._fill("has_logarithm({})", node.left)
+        return self.generic_visit(node)
+
+    def _fill(self, template: str, *parts: ast.expr) -> ast.expr:
+        return ast.parse(template.format(*(ast.unparse(self.visit(part)) for part in parts)), mode="eval").body

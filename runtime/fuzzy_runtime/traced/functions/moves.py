@@ -1,0 +1,178 @@
+"""numpy functions that only move numbers about: the same call on the slots does the rest."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import doubts, text
+from ..calls import call
+from ..registry import When, handles
+from ..values import Array, Scalar, as_array, attach, plain, slots_of, stand_ins, tape_of, wrap, writable
+
+# By name: the positions of the arguments that hold the numbers moved.
+_DATA: dict[str, tuple[int, ...]] = dict.fromkeys(
+    "array_split block broadcast_to column_stack concatenate copy delete diag diagflat diagonal dsplit dstack "
+    "expand_dims flip fliplr flipud hsplit hstack imag matrix_transpose moveaxis ravel real repeat reshape resize roll "
+    "rollaxis rot90 split squeeze stack swapaxes take take_along_axis tile transpose tril triu vsplit vstack".split(),
+    (0,),
+)
+_DATA |= dict.fromkeys("atleast_1d atleast_2d atleast_3d broadcast_arrays meshgrid".split(), tuple(range(32)))
+_DATA |= {"append": (0, 1), "insert": (0, 2), "choose": (1,), "compress": (1,), "extract": (1,), "select": (1, 2)}
+_DATA |= {"where": (1, 2), "sliding_window_view": (0,)}
+_WRITES = {"copyto": 1, "fill_diagonal": 1, "place": 2, "put": 2, "putmask": 2, "put_along_axis": 2}
+_DATA_KEYWORDS = frozenset("a ary arr array arrays choicelist choices default m tup v val values x".split())
+
+
+def both(item: Any, move: Callable[[Any], Any]) -> Any:
+    return wrap(move(item._value), move(item._slots), item._tape)
+
+
+def as_index(index: Any) -> Any:
+    """Whole numbers that came from measured ones choose a place, and pass nothing on."""
+    if type(index) is tuple:
+        return tuple(map(as_index, index))
+    for item in stand_ins(index):
+        tape_of(item)
+    return plain(index)
+
+
+def write(target: Any, index: Any, source: Any) -> None:
+    index = as_index(index)
+    source = _ready(target, source)
+    target._value[index] = plain(source)
+    target._slots[index] = slots_of(source)
+
+
+def _ready(target: Any, source: Any) -> Any:
+    """Tie `target` to the run of `source`, and return that in a form whose slots it can take."""
+    if tape := tape_of(source):
+        if type(target) is not Array:
+            tape.refuse(
+                "{code} writes a measured value into an array that was not made in this call, or not of floats. Make "
+                "it inside the model, with np.array(..., dtype=float)."
+            )
+        if target._tape is not tape:
+            tape_of((source, target))
+            target._tape = tape
+        kind = target._value[:0].dtype.kind if type(target._value) is np.flatiter else target._value.dtype.kind
+        if kind != "c" and (kind != "f" or type(source) is not Scalar or isinstance(source._value, complex)):
+            return astype(as_array(source), float if kind == "f" else int, copy=False)
+    return source
+
+
+@handles("numpy", " ".join(name for name in _DATA if name != "sliding_window_view"), When.STAND_IN)
+@handles("numpy.lib.stride_tricks", "sliding_window_view", When.STAND_IN)
+def _move(function: Any, /, *args: Any, **kwargs: Any) -> Any:
+    data = _DATA[function.__name__]
+    if function is np.where:
+        args = (truth(args[0]), *args[1:])
+        if len(args) == 1:
+            return np.where(*args)
+    if kwargs.get("out") is not None or np.dtype(kwargs.get("dtype") or float).kind not in "fc":
+        return NotImplemented
+    value = function(*plain(args), **plain(kwargs))
+    slots = function(
+        *(slots_of(arg) if i in data else plain(arg) for i, arg in enumerate(args)),
+        **{
+            key: slots_of(arg) if key in _DATA_KEYWORDS else plain(arg) for key, arg in kwargs.items() if key != "dtype"
+        },
+    )
+    # A view passes a value from another call on unharmed, but a mixture must not.
+    items = list(stand_ins((args, kwargs)))
+    return wrap(value, slots, (tape_of(items) if len(items) > 1 else None) or items[0]._tape)
+
+
+@handles("numpy", " ".join(_WRITES), When.STAND_IN)
+def _write_into(function: Any, target: Any, /, *args: Any, **kwargs: Any) -> Any:
+    position = _WRITES[function.__name__] - 1
+    if len(args) <= position:
+        return NotImplemented
+    before, source, after = plain(args[:position]), _ready(target, args[position]), plain(args[position + 1 :])
+    function(plain(target), *before, plain(source), *after, **plain(kwargs))
+    if type(target) is Array:
+        function(
+            target._slots, *before, np.asarray(slots_of(source)).astype(target._slots.dtype), *after, **plain(kwargs)
+        )
+    return None
+
+
+@handles("numpy", "array asarray asanyarray ascontiguousarray asfortranarray asarray_chkfinite", When.STAND_IN)
+@handles("numpy", "float64 float32 longdouble complex128 int64 int32")
+def _convert(function: Any, /, *args: Any, **kwargs: Any) -> Any:
+    if not args:
+        return NotImplemented
+    source, *rest = args
+    if kwargs.get("dtype", rest[0] if rest else None) in (object, "O") and tape_of(source):
+        rest, kwargs = [], kwargs | {"dtype": None}  # objects were asked for only to hold the measured values
+    value = function(plain(source), *rest, **kwargs)
+    if type(source) is Array and isinstance(value, np.ndarray) and np.may_share_memory(value, source._value):
+        return source if value is source._value else wrap(value, source._slots.reshape(value.shape), source._tape)
+    return _converted(value, source)
+
+
+@handles("numpy", "astype", When.STAND_IN)
+def _astype(_: Any, x: Any, dtype: Any, *, copy: bool = True) -> Any:
+    return astype(x, dtype, copy=copy)
+
+
+def astype(source: Any, dtype: Any, *args: Any, **kwargs: Any) -> Any:
+    value = source._value.astype(source._value.dtype if np.dtype(dtype).kind == "O" else dtype, *args, **kwargs)
+    return source if value is source._value else _converted(value, source)
+
+
+def _converted(value: Any, source: Any) -> Any:
+    tape, kind = tape_of(source), np.asarray(value).dtype.kind
+    if tape is None:
+        return writable(value)
+    source = as_array(source)
+    if kind == "b":
+        truth(source)
+    elif kind in "US":
+        text.note(source)
+    elif kind in "fciu":
+        if kind in "iu" and source.dtype.kind not in "iu":
+            source = call(np.trunc, source)
+        return attach(value, np.reshape(slots_of(source), np.shape(value)), tape)
+    else:
+        tape.refuse("{code} puts measured values in an array that is not of numbers. Use arrays of floats.")
+    return value
+
+
+@handles("numpy", "full full_like")
+def _full(function: Any, like: Any, /, fill_value: Any, *args: Any, **kwargs: Any) -> Any:
+    value = function(plain(like), plain(fill_value), *args, **kwargs)
+    return _converted(value, call(np.broadcast_to, fill_value, value.shape))
+
+
+@handles("numpy", "fromiter", When.ALWAYS)
+def _from_iterable(function: Any, iterable: Any, /, *args: Any, **kwargs: Any) -> Any:
+    items = list(iterable) if len(args) < 2 and "count" not in kwargs else iterable
+    return _converted(function(plain(items), *args, **kwargs), items if items is not iterable else None)
+
+
+@handles("numpy", "nan_to_num")
+def _nan_to_num(function: Any, x: Any, /, **kwargs: Any) -> Any:
+    if not kwargs.get("copy", True) or tape_of(kwargs):
+        return NotImplemented
+    return _converted(function(plain(x), **kwargs), call(np.where, np.isfinite(plain(x)), x, 0.0))
+
+
+@handles("numpy", "shape ndim size isscalar iterable iscomplexobj isrealobj result_type common_type can_cast")
+@handles("numpy", "zeros ones empty zeros_like ones_like empty_like eye identity may_share_memory shares_memory")
+@handles("numpy", "isposinf isneginf")
+@handles("math", "isnan isinf isfinite")
+@handles("cmath", "isnan isinf isfinite")
+def _ask(function: Any, /, *args: Any, **kwargs: Any) -> Any:
+    """These want a shape or a kind of number, which no small error changes."""
+    return writable(function(*plain(args), **plain(kwargs)))
+
+
+def truth(item: Any) -> Any:
+    return doubts.compare(operator.ne, as_array(item), 0) if tape_of(item) else plain(item)
+
+
+@handles("numpy", "any all nonzero flatnonzero argwhere count_nonzero")
+def _of_truth(function: Any, a: Any, /, *args: Any, **kwargs: Any) -> Any:
+    return function(truth(a), *args, **kwargs)

@@ -1,0 +1,193 @@
+"""Recording one primitive, on numbers or on whole arrays."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..rules import TABLE
+from . import doubts
+from .formulas import Partials, Primitive
+from .nodes import compact
+from .tape import Hole, Tape
+from .values import Array, Scalar, attach, is_measured, plain, real_slots, slots_of, stand_ins, tape_of, writable
+
+_NO_DERIVATIVE = {
+    1: "{code} has no derivative here, so an error in its argument cannot be propagated. Move the input off this "
+    "point, make it exact, or use Monte Carlo.",
+    2: "{code} has no second derivative here. Use order=1, move the input off this point, or use Monte Carlo.",
+}
+_REAL = frozenset((float, int, bool, np.float64, np.int64))
+_SUBTRACT, _EXTREME = TABLE["operator.sub", 2], TABLE["builtins.max", 2]
+
+
+def apply(primitive: Primitive, function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
+    """`function(*arguments)`, recorded by the rule of `primitive`."""
+    tape = None
+    values, slots, active = [], [], []
+    for argument in arguments:
+        if type(argument) is Scalar and type(argument._value) in _REAL and tape in (None, argument._tape):
+            tape = argument._tape
+            active.append(len(slots))
+            values.append(argument._value)
+            slots.append(argument._slots)
+        elif type(argument) in _REAL:
+            values.append(argument)
+            slots.append(0)
+        else:
+            return _apply_to_any(primitive, function, arguments)
+    if tape is None or not tape.open or (partials := primitive.partials(tuple(active))) is None:
+        return _apply_to_any(primitive, function, arguments)
+    result = function(*values)
+    if primitive.rule is _SUBTRACT and slots[0] == slots[1]:
+        return result
+    try:
+        numbers = *map(float, values), float(result if type(result) in _REAL else "nan")
+        factors = partials.of_numbers(*numbers)
+        smooth = math.isfinite(sum(factors) + numbers[-1]) and not (primitive.rough and primitive.kink(*numbers))
+    except (ArithmeticError, ValueError, TypeError):
+        smooth = False
+    if not smooth:
+        return _record(tape, primitive, partials, values, slots, result)
+    edges = [(slots[i], float(factors[k])) for k, i in enumerate(active)]
+    curves = [
+        (slots[i], slots[j], float(factors[k]) * (0.5 if i == j else 1.0))
+        for k, (i, j) in enumerate(partials.pairs, len(active))
+    ]
+    out = tape.add(edges, curves or ())
+    if primitive.rule.step:
+        spread = tape.spreads().item
+        if any(map(spread, slots)):
+            tape.mark(out, doubts.STEP)
+    if primitive.rough and tape.branches is not None and tape.spreads()[slots].any():
+        tape.branches[tape.describe("{code}")].add(result if primitive.rule.step else factors[0] > 0)
+    return Scalar(result, out, tape)
+
+
+def _apply_to_any(primitive: Primitive, function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
+    tape, values = tape_of(arguments), [plain(argument) for argument in arguments]
+    result = function(*values)
+    if tape is None or not np.size(result):
+        return writable(result)
+    if not isinstance(result, np.ndarray | np.number | int | float | complex) or np.asarray(result).dtype == object:
+        tape.refuse(f"{{code}} puts a measured value in a {type(result).__name__}. Use floats and numpy arrays.")
+    active = tuple(i for i, argument in enumerate(arguments) if is_measured(argument) or tape_of(argument))
+    for i in active:
+        if primitive.rule.first[i] is None:
+            text = f"{{code}} has no derivative by its argument {i + 1}, which is measured. Make it exact."
+            tape.let_out(np.asarray(slots_of(arguments[i]), np.intp), text)
+    partials = primitive.partials(tuple(i for i in active if primitive.rule.first[i])) if active else None
+    if partials is None or not partials.active:
+        return writable(result)
+    slots = [slots_of(argument) if i in partials.active else 0 for i, argument in enumerate(arguments)]
+    return _record(tape, primitive, partials, values, slots, result)
+
+
+@np.errstate(all="ignore")
+def _record(
+    tape: Tape, primitive: Primitive, partials: Partials, values: list[Any], slots: list[Any], result: Any
+) -> Any:
+    shape = np.shape(result)
+    kind = complex if any(np.iscomplexobj(value) for value in (*values, result)) else float
+    numbers = [np.asarray(value, kind)[()] for value in (*values, result)]
+    slots = [np.asarray(own) for own in slots]
+    if kind is complex and primitive.rough:
+        tape.refuse("{code} has no derivative for complex numbers. Apply it to the real and imaginary parts.")
+    if primitive.rule is _EXTREME and np.any(tie := numbers[0] == numbers[1]):
+        # The rule gives a tie's slope to the first argument, so the more uncertain one goes first.
+        swap = tie & (abs(doubts.spread_at(tape, slots[1])) > abs(doubts.spread_at(tape, slots[0])))
+        slots = [np.where(swap, slots[1], slots[0]), np.where(swap, slots[0], slots[1])]
+        partials = primitive.partials((0, 1)) or partials
+    factors = partials.of_arrays(*numbers)
+    edges = [(slots[i], factors[k]) for k, i in enumerate(partials.active)]
+    curves = [
+        (slots[i], slots[j], factors[k] * (0.5 if i == j else 1.0))
+        for k, (i, j) in enumerate(partials.pairs, len(edges))
+    ]
+    out = record_analytic(tape, shape, edges, curves) if kind is complex else record(tape, shape, edges, curves)
+    if primitive.rough:
+        doubts.check_roughness(tape, primitive, numbers, [*slots, out])
+    if primitive.rule is _SUBTRACT:
+        out = np.where(slots[0] == slots[1], 0, out)
+    return attach(result, out, tape)
+
+
+def record(tape: Tape, shape: tuple[int, ...], edges: Sequence[Any], curves: Sequence[Any] = ()) -> Any:
+    """Record an elementwise node from terms (*slots, factor) that broadcast to `shape`, and return its slots."""
+    gaps = [(term, bad) for term in (*edges, *curves) if (bad := ~np.isfinite(term[-1])).any()]
+    if gaps:
+        edges, curves = ([(*own, np.where(np.isfinite(f), f, 1.0)) for *own, f in terms] for terms in (edges, curves))
+    if math.prod(shape) == 1:
+        singles: Any = [
+            [(*(int(np.ravel(p)[0]) for p in own), float(np.ravel(f)[0])) for *own, f in terms]
+            for terms in (edges, curves)
+        ]
+        out = np.full(shape, tape.add(*singles))
+    else:
+        blocks = [
+            [(*(compact(_flat(p, shape, np.intp)) for p in own), _flat(f, shape, float)[:, None]) for *own, f in terms]
+            for terms in (edges, curves)
+        ]
+        out = tape.add_block(math.prod(shape), blocks[0], blocks[1]).reshape(shape)
+    for (*own, _), bad in gaps:
+        bad = np.broadcast_to(bad, shape)
+        p, q = (np.broadcast_to(slots, shape)[bad].astype(np.intp) for slots in (own[0], own[-1]))
+        tape.holes.append(Hole(tape.describe(_NO_DERIVATIVE[len(own)]), len(own), out[bad], p, q))
+    return out
+
+
+def _flat(array: Any, shape: tuple[int, ...], kind: Any) -> Any:
+    """A private copy, since the model may write to its arrays later."""
+    if np.size(array) != 1 and np.shape(array) != shape:
+        array = np.broadcast_to(array, shape)
+    return np.array(array, kind, order="C").reshape(-1)
+
+
+def record_analytic(tape: Tape, shape: tuple[int, ...], edges: Sequence[Any], curves: Sequence[Any] = ()) -> Any:
+    """Record a complex function as two real nodes. An imaginary part acts as a real one times i."""
+
+    def parts(slots: Any) -> list[tuple[Any, complex]]:
+        return [(own, unit) for own, unit in ((np.real(slots), 1), (np.imag(slots), 1j)) if np.any(own)]
+
+    edges = [(p, unit * f) for own, f in edges for p, unit in parts(own)]
+    curves = [(p, q, u * v * f) for left, right, f in curves for p, u in parts(left) for q, v in parts(right)]
+    real, imaginary = (
+        record(tape, shape, *([(*own, part(f)) for *own, f in terms] for terms in (edges, curves)))
+        for part in (np.real, np.imag)
+    )
+    return real + 1j * imaginary
+
+
+def record_sums(tape: Tape, slots: Any, weights: Any = 1.0) -> Any:
+    """Record weighted sums along the last axis, and return their slots. The weights are real and finite."""
+    if slots.dtype.kind == "c":
+        return record_sums(tape, slots.real, weights) + 1j * record_sums(tape, slots.imag, weights)
+    if not slots.size:
+        return np.zeros(slots.shape[:-1], np.intp)
+    edge = compact(_flat(slots, slots.shape, np.intp)), _flat(weights, slots.shape, float)[:, None]
+    return tape.add_block(slots.size // slots.shape[-1], [edge], width=slots.shape[-1]).reshape(slots.shape[:-1])
+
+
+def underived(value: Any, sources: Any, text: str) -> Any:
+    """A result that depends on `sources` in a way that we cannot differentiate: an error if it reaches an output."""
+    tape = tape_of(sources)
+    if tape is None or not np.size(value):
+        return value
+    slots = np.concatenate([real_slots(item._slots) for item in stand_ins(sources)])
+    total = record_sums(tape, slots)
+    out = record(tape, np.shape(value), [(total, 1.0)])
+    tape.holes.append(Hole(tape.describe(text), 1, out.ravel(), *[np.full(out.size, total)] * 2))
+    return attach(value, out, tape)
+
+
+def marked(item: Any, where: Any, text: str) -> Any:
+    """`item` anew, with a warning for the outputs that its elements at `where` flow on to."""
+    if not is_measured(item) or not np.any(where):
+        return item
+    tape, shape = item._tape, np.shape(item._value)
+    recorder = record_analytic if np.iscomplexobj(item._value) else record
+    out = recorder(tape, shape, [(item._slots, 1.0)])
+    hit = out[np.broadcast_to(where, shape)]
+    tape.mark(np.concatenate([hit.real, hit.imag]).astype(np.intp), text)
+    return attach(item._value.copy() if type(item) is Array else item._value, out, tape)

@@ -1,0 +1,114 @@
+"""One traced run of a model."""
+
+import gc
+from collections.abc import Callable, Sequence
+from types import FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from ..derivatives import Floats, Indices, Trace, is_output
+from ..errors import PropagationError
+from ..origin import Origin
+from ..structure import Route, map_leaves
+from . import protocols  # noqa: F401  (gives the stand-ins their operators)
+from .calls import callee, follower
+from .follow import give_back
+from .graph import Graph
+from .tape import CURRENT, Tape
+from .values import TRACED, Array, Scalar, is_measured, plain, slots_of, tape_of
+from .verdict import judge
+
+_SEARCH = 5  # close comparisons on one line that look like a search
+_DEEPEST = 10_000  # objects looked at inside one returned object
+
+
+def trace(
+    function: Callable[..., Any],
+    arguments: Callable[[list[Any]], tuple[Sequence[Any], dict[str, Any]]],
+    values: Sequence[float | Floats],
+    half_widths: Floats,
+    origin: Origin,
+    order: int,
+) -> Trace:
+    """Run `function` on stand-ins for `values`, which `arguments` arranges into its (args, kwargs).
+
+    The inputs are the elements of `values` in order, and `half_widths` are their errors.
+    """
+    tape = Tape(origin, np.asarray(half_widths, float))
+    token = CURRENT.set(tape)
+    try:
+        args, kwargs = arguments(_stand_ins(tape, values))
+        for argument in (*args, *kwargs.values()):
+            follower.meet(tape, argument)
+        try:
+            returned = callee(function)(*args, **kwargs)
+        except Exception:
+            if tape.refusal is None:
+                raise
+        if tape.refusal:
+            raise tape.refusal
+        outputs: list[Indices] = []
+        returned = map_leaves(lambda route, leaf: _output(tape, function, leaf, route, outputs), returned)
+        warnings, gaps = judge(tape, outputs, order)
+        graph = Graph(tape.nodes, tape.size, len(half_widths), np.concatenate([np.zeros(0, np.intp), *outputs]), gaps)
+        return Trace(returned, graph, warnings, max(tape.close_calls.values(), default=0) >= _SEARCH)
+    finally:
+        CURRENT.reset(token)
+        give_back(tape)
+        tape.close()
+
+
+def _stand_ins(tape: Tape, values: Sequence[float | Floats]) -> list[Any]:
+    result: list[Any] = []
+    slot = 1
+    for value in values:
+        if isinstance(value, np.ndarray):
+            slots = np.arange(slot, slot + value.size).reshape(value.shape)
+            result.append(Array(np.array(value, float, order="C"), slots, tape))
+        else:
+            result.append(Scalar(value, slot, tape))
+        slot += np.size(value)
+    return result
+
+
+def _output(tape: Tape, function: Any, leaf: Any, route: Route, outputs: list[Indices]) -> Any:
+    """Return a leaf as a plain value, and add its slots to `outputs` if it is one."""
+    value = plain(leaf)
+    problem = None
+    if isinstance(value, complex | np.ndarray | np.generic) and np.iscomplexobj(value):
+        problem = "a complex number. Return its real and imaginary parts, or its magnitude and phase."
+    elif is_measured(leaf) and leaf._tape is not tape:
+        problem = "a measured value that was kept from another call. Compute it anew in each call."
+    elif is_output(value):
+        outputs.append(np.ravel(slots_of(leaf)).real.astype(np.intp))
+        return value.copy() if type(leaf) is Array else value
+    elif type(leaf) not in TRACED and _hides_measured(leaf):
+        problem = (
+            f"measured values inside a {type(leaf).__name__}. Return numbers and arrays, alone or in tuples, lists, "
+            "dicts, named tuples or dataclasses."
+        )
+    if problem:
+        code = getattr(function, "__code__", None)
+        place = tape.origin.place(code.co_filename, code.co_firstlineno) if code else tape.origin.source
+        part = f", at {''.join(f'[{key!r}]' for key in route)}," if route else ""
+        raise PropagationError(f"{place}: the model returns{part} {problem}")
+    return value
+
+
+def _hides_measured(whole: Any) -> bool:
+    seen, pending = set(), [whole]
+    while pending and len(seen) < _DEEPEST:
+        item = pending.pop()
+        if type(item) in TRACED:
+            if tape_of(item):
+                return True
+        elif id(item) not in seen and not isinstance(item, type | ModuleType | str | float | int):
+            seen.add(id(item))
+            if isinstance(item, FunctionType):  # not its globals
+                pending += [item.__closure__, item.__defaults__]
+            elif isinstance(item, np.ndarray):
+                pending += item.ravel().tolist() if item.dtype == object else []
+            else:
+                pending += gc.get_referents(item)
+    return False
