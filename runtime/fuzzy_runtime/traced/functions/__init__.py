@@ -1,5 +1,5 @@
 """Handlers for the functions that the table of rules cannot describe. Importing a module registers its handlers."""
 
-from . import moves, ordering, python, reductions, ufuncs
+from . import integrals, linalg, moves, ordering, python, reductions, solvers, special, tables, ufuncs
 
-__all__ = ["moves", "ordering", "python", "reductions", "ufuncs"]
+__all__ = ["integrals", "linalg", "moves", "ordering", "python", "reductions", "solvers", "special", "tables", "ufuncs"]
