@@ -12,20 +12,21 @@ def _bessel(kind: str, sign: str, flip: str) -> list[Rule]:
     def second(order: str, at: str) -> str:
         return f"(special.{kind}v({order} - 2, {at}) {sign} 2 * f + special.{kind}v({order} + 2, {at})) / 4"
 
-    whole = f" scipy.special.{kind}n" if kind in "yk" else ""
+    whole = Rule(f"scipy.special.{kind}n", (None, first("trunc(x)", "y")), {"yy": second("trunc(x)", "y")})
     return [
         *(Rule(f"scipy.special.{kind}{n}", (first(n, "x"),), {"xx": second(n, "x")}) for n in "01"),
         Rule(
-            f"scipy.special.{kind}v{whole}",
+            f"scipy.special.{kind}v",
             (None, first("x", "y")),
             {"yy": second("x", "y")},
             singular="y == 0 and x % 1 != 0 and x < 2",
         ),
+        *([whole] if kind in "yk" else []),
     ]
 
 
 _POLYGAMMA = {"both": "special.digamma(x + y)", "bend": "1.0 * special.polygamma(1, x + y)"}
-_GAMMA_DENSITY = "exp(special.xlogy(x - 1, y) - y - lgamma(x))"
+_GAMMA_DENSITY = "exp(special.xlogy(x - 1, y) - y - special.gammaln(x))"
 _AMPLITUDE = {"root": "sqrt(1 - y * sin(x) ** 2)"}
 
 RULES = (

@@ -8,24 +8,51 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import PropagationError
 from . import differences, roots, text
 from .follow import Follower
 from .formulas import primitive
-from .operations import apply
+from .operations import apply, underived
 from .places import is_internal
 from .registry import HANDLERS, When, has_stand_ins, name_of
 from .tape import CURRENT, Tape
-from .values import Array, Scalar, as_array, plain, real_slots, slots_of, stand_ins, tape_of, wrap, writable
+from .values import Array, Scalar, as_array, plain, real_slots, stand_ins, tape_of, wrap, writable
 
 # These only carry values or show them, and some look at their caller's frame, so they are called as they are.
 _CARRIERS = frozenset(
-    "builtins abc bisect collections concurrent contextlib copy dataclasses enum functools heapq inspect io itertools "
-    "logging operator queue re sys threading typing warnings".split()
+    [
+        "builtins",
+        "abc",
+        "bisect",
+        "collections",
+        "concurrent",
+        "contextlib",
+        "copy",
+        "dataclasses",
+        "enum",
+        "functools",
+        "heapq",
+        "inspect",
+        "io",
+        "itertools",
+        "logging",
+        "operator",
+        "queue",
+        "re",
+        "sys",
+        "threading",
+        "types",
+        "typing",
+        "warnings",
+    ]
 )
 _FRAMEWORKS = ("numpy", "scipy", "pandas")
 # Their Python code is followed where no handler is known. Not so an optimiser, whose iteration has wrong derivatives.
-_FOLLOWED = ("numpy.", "statistics.", "scipy.constants.", "scipy.integrate._quadrature.", "scipy._lib.")
+_FOLLOWED = ("numpy.", "statistics.", "scipy.constants.", "scipy.integrate._quadrature.", "scipy.stats.", "scipy._lib.")
+_HIDDEN = (
+    "a measured value reaches {}, which has no rule, through a callback or an object. Move the call into a function "
+    "that takes the measured values as arguments, and allow finite differences for that with --numeric MODULE.FUNCTION"
+)
+_AS_FUNCTIONS = ("clip", "dot", "put", "repeat", "searchsorted", "take")  # methods of arrays
 _CACHED = type(functools.cache(len))
 
 
@@ -62,6 +89,8 @@ def _stand_in(tape: Tape, function: Any) -> Any:
         return functools.partial(differences.call, function)
     if kind is functools.partial:
         return functools.partial(callee(function.func), *function.args, **function.keywords)
+    if kind.__module__.startswith("numba.") and hasattr(function, "py_func"):
+        return callee(function.py_func)
     if kind is _CACHED:
         return _cached(function)
     if kind is MethodType and _is_followed(function.__func__):
@@ -113,11 +142,17 @@ def invoke(function: Any, name: str, /, *args: Any, **kwargs: Any) -> Any:
         return apply(rule, function, args)
     owner = getattr(function, "__self__", None)
     arguments = args, kwargs
-    if type(owner) is np.ndarray and has_stand_ins(arguments) and callable(twin := vars(np).get(function.__name__)):
-        return call(twin, owner, *args, **kwargs)
+    if type(owner) is np.ndarray and function.__name__ in _AS_FUNCTIONS and has_stand_ins(arguments):
+        return call(getattr(np, function.__name__), owner, *args, **kwargs)
     tape = tape_of(arguments)
     if tape and tape.origin.numeric and differences.allowed(tape, function):
         return differences.call(function, *args, **kwargs)
+    if handler and not isinstance(function, np.ufunc) and "out" in kwargs and has_stand_ins(arguments):
+        target = kwargs.pop("out")
+        result = invoke(function, name, *args, **kwargs)
+        if target is not None:
+            call(np.copyto, target, result)
+        return result if target is None else target
     if isinstance(function, np.ufunc) and has_stand_ins(arguments):
         return HANDLERS["numpy.ufunc"].run(function, "__call__", *args, **kwargs)
     if handler and (
@@ -139,11 +174,14 @@ def _call_plainly(function: Any, name: str, args: tuple[Any, ...], kwargs: dict[
     tape = CURRENT.get()
     if tape is None:
         return function(*plain(args), **plain(kwargs))
-    tape.inside.append(f"a measured value reaches {name}, which has no rule, through a callback or an object.")
+    reason, size = _HIDDEN.format(name), tape.size
+    tape.inside.append(reason)
     try:
         result = function(*plain(args), **plain(kwargs))
     finally:
         tape.inside.pop()
+    if name.startswith("scipy.optimize.") and tape.size > size and tape.spreads()[size : tape.size].any():
+        tape.refuse(reason)  # it has steered by measured values
     if tape.printed:
         text.check_reading(tape, name, args, result)
     if type(result) not in (np.ndarray, tuple, list) or not name.startswith(("numpy.", "scipy.")):
@@ -168,29 +206,35 @@ def _call_plainly(function: Any, name: str, args: tuple[Any, ...], kwargs: dict[
 
 def without_rule(tape: Tape, function: Any, name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     """Follow a function's Python code or let it try the stand-ins, and refuse it by name if it needs plain numbers."""
-    tape.inside.append(
+    reason = (
         f"{name} has no rule for its derivative here. Write it in plain Python, or allow finite differences for this "
         f"call with --numeric {name}"
     )
+    # numpy's functions often just call the method of the same name, which leads back here.
+    runner = None if name in HANDLERS and reason in tape.inside else _python_code(tape, function)
+    tape.inside.append(reason)
     try:
-        runner = _python_code(tape, function)
-        if runner is None and name.startswith(_FRAMEWORKS):
-            for item in stand_ins((args, kwargs)):
-                tape.let_out(real_slots(slots_of(item)), tape.inside[0])
-            return _call_plainly(function, name, args, kwargs)
-        try:
-            return (runner or function)(*args, **kwargs)
-        except PropagationError:
-            raise
-        except Exception as error:
-            if runner or isinstance(error, TypeError | AttributeError):
-                # The stand-ins are to blame, unless the plain call fails too.
-                try:
-                    function(*plain(args), **plain(kwargs))
-                except Exception as own:
-                    raise own from None
-                tape.refuse(tape.inside[0])
-            raise
+        if runner or not name.startswith(_FRAMEWORKS):
+            try:
+                return (runner or function)(*args, **kwargs)
+            except Exception as error:
+                if tape.refusal or not (runner or isinstance(error, TypeError | AttributeError)):
+                    raise
+        # Any error so far was the stand-ins' fault, unless the plain call fails too.
+        result = _call_plainly(function, name, args, kwargs)
+        parts = result if type(result) is tuple else (result,)
+        if all(
+            isinstance(part, float | complex | np.ndarray) and np.result_type(plain(part)).kind in "fc"
+            for part in parts
+        ) and not any(
+            np.may_share_memory(plain(part), item._value) for part in parts for item in stand_ins((args, kwargs))
+        ):
+            # Perhaps it is only printed or tested, so the verdict waits until the outputs are known.
+            parts = tuple(underived(plain(part), (args, kwargs), tape.inside[0]) for part in parts)
+            return parts if type(result) is tuple else parts[0]
+        for item in stand_ins((args, kwargs)):
+            tape.let_out(real_slots(item._slots), tape.inside[0])
+        return result
     finally:
         tape.inside.pop()
 

@@ -1,8 +1,8 @@
 """Finite differences, for the compiled functions that --numeric names."""
 
-import contextlib
 import itertools
-import pkgutil
+import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,16 @@ _MOST = 100  # measured numbers in one call, whose pairs each cost eight more ca
 
 
 def allowed(tape: Tape, function: Any) -> bool:
-    if not tape.numeric:
-        tape.numeric.append(None)
-        for name in tape.origin.numeric:
-            with contextlib.suppress(ImportError, AttributeError, ValueError):
-                tape.numeric.append(pkgutil.resolve_name(name))
-    return any(function is known for known in tape.numeric) or name_of(function) in tape.origin.numeric
+    name = name_of(function)
+    if getattr(function, "__globals__", None) is tape.origin.namespace:  # a copy, which the user knows by its model
+        name = f"{Path(tape.origin.source).stem}.{function.__qualname__}"
+    return name in tape.origin.numeric or any(function is _named(name) for name in tape.origin.numeric)
+
+
+def _named(name: str) -> Any:
+    """What a dotted name stands for among the modules that are loaded."""
+    home, _, attribute = name.rpartition(".")
+    return sys.modules.get(name) or (getattr(_named(home), attribute, None) if home else None)
 
 
 def call(function: Any, /, *args: Any, **kwargs: Any) -> Any:

@@ -10,7 +10,7 @@ from . import places
 from .formulas import Primitive
 from .spread import CANCELLED
 from .tape import Tape
-from .values import Scalar, plain, slots_of, tape_of
+from .values import REAL, plain, slots_of, tape_of
 
 TIE = (
     "the comparison {code} is an exact tie between uncertain values, so the derivatives are those of one branch only. "
@@ -23,6 +23,7 @@ TOLERANCE = (
 KINK = "{code} is exactly at a corner or a jump, so its slope there is one-sided."
 STEP = "{code} makes steps of an uncertain value. Their slope is 0, so its error is left out. Round the result instead."
 
+_EQUALITIES = frozenset((operator.eq, operator.ne, np.equal, np.not_equal))
 _FAR = 10  # how many times a spread must exceed a tolerance
 
 
@@ -30,16 +31,14 @@ def compare(test: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
     a, b = plain(left), plain(right)
     outcome = test(a, b)
     if tape := tape_of((left, right)):
-        ordered = test not in (operator.eq, operator.ne, np.equal, np.not_equal)
-        if type(a) in (float, int) and type(b) in (float, int):
+        tape.comparisons += 1
+        ordered = test not in _EQUALITIES
+        if type(a) in REAL and type(b) in REAL:
             spread = tape.spreads().item
-            moves = [spread(side._slots) if type(side) is Scalar else 0 for side in (left, right)]
-            _judge(tape, a, b, moves[0], moves[1], ordered, bool)
-        elif np.asarray(a).dtype.kind in "fiuc" and np.asarray(b).dtype.kind in "fiuc":
+            _judge(tape, float(a), float(b), spread(slots_of(left)), spread(slots_of(right)), ordered, bool)
+        elif (a := np.asarray(a)).dtype.kind in "biufc" and (b := np.asarray(b)).dtype.kind in "biufc":
             with np.errstate(all="ignore"):
-                _judge(
-                    tape, np.asarray(a), np.asarray(b), spread_of(tape, left), spread_of(tape, right), ordered, np.any
-                )
+                _judge(tape, a, b, spread_of(tape, left), spread_of(tape, right), ordered, np.any)
     return outcome
 
 
@@ -83,21 +82,16 @@ def spread_at(tape: Tape, slots: Any) -> Any:
 
 
 @np.errstate(all="ignore")
-def check_roughness(tape: Tape, primitive: Primitive, values: Sequence[Any], slots: Sequence[Any]) -> None:
-    """Mark the results that are steps of an uncertain value, or on a kink that the errors would move them off.
+def check_kinks(tape: Tape, primitive: Primitive, values: Sequence[Any], slots: Sequence[Any]) -> None:
+    """Mark the results that are on a kink, and that the errors would move off it.
 
     `values` and `slots` are those of the arguments and then of the result.
     """
-    out = np.asarray(slots[-1])
-    if primitive.rule.step:
-        hit = np.logical_or.reduce(np.broadcast_arrays(*(spread_at(tape, own) != 0 for own in slots)))
-    else:
-        hit = np.broadcast_to(primitive.kinks(*values), out.shape)
-        if hit.any():
-            moves = [_direction(spread_at(tape, own)) for own in slots]
-            hit = hit & ~primitive.kinks(*(value + move for value, move in zip(values, moves, strict=True)))
+    hit = np.broadcast_to(primitive.kinks(*values), slots[-1].shape)
     if hit.any():
-        tape.mark(out[hit], STEP if primitive.rule.step else KINK)
+        moved = (value + _direction(spread_at(tape, own)) for value, own in zip(values, slots, strict=True))
+        if (hit := hit & ~primitive.kinks(*moved)).any():
+            tape.mark(slots[-1][hit], KINK)
 
 
 def _direction(spread: Any) -> Any:

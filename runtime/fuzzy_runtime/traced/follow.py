@@ -1,9 +1,14 @@
 """Making Python functions run their rewritten code."""
 
+import contextlib
 import functools
+import itertools
 import threading
+from collections.abc import Iterable
 from types import CodeType, FunctionType, MethodType
 from typing import Any
+
+import numpy as np
 
 from .places import is_internal
 from .rewrite import Rewriter
@@ -12,7 +17,7 @@ from .tape import Tape
 _lock = threading.RLock()
 _swapped: dict[FunctionType, tuple[CodeType, int]] = {}  # the original code, and how many runs use the new one
 _IMMUTABLE = 1 << 8  # the type flag of compiled classes
-_HEAP = 1 << 9
+_CLOSED = ("numpy.", "scipy.", "pandas.", f"{__package__}.")
 _GLANCE = 16  # how many items of a container are looked at for objects
 
 
@@ -37,25 +42,27 @@ class Follower:
 
     def meet(self, tape: Tape, thing: Any, depth: int = 3) -> None:
         """Borrow the classes of an object that the model can reach, and of those that it holds."""
-        kind = thing if type in type(thing).__mro__ else type(thing)
-        if kind.__flags__ & _HEAP and not kind.__flags__ & _IMMUTABLE:
+        kind = type(thing)
+        parts: Iterable[Any] = ()
+        if issubclass(kind, type):
+            self.borrow_class(tape, thing)
+        elif _is_ours_to_follow(kind):
             self.borrow_class(tape, kind)
-            parts = () if kind is thing else getattr(thing, "__dict__", {}).values()
-        else:
-            parts = () if kind is thing else thing.values() if kind is dict else thing if kind in (list, tuple) else ()
-        if depth:
-            for _, part in zip(range(_GLANCE), parts, strict=False):
-                if type(part) is not float:
-                    self.meet(tape, part, depth - 1)
+            with contextlib.suppress(AttributeError):
+                parts = object.__getattribute__(thing, "__dict__").values()
+        elif kind in (list, tuple, dict):
+            parts = thing.values() if kind is dict else thing
+        for part in list(itertools.islice(parts, _GLANCE if depth else 0)):
+            if type(part) is not float:
+                self.meet(tape, part, depth - 1)
 
     def borrow_class(self, tape: Tape, kind: type, internal: bool = False) -> None:
-        if (id(kind), internal) in tape.met:
-            return
-        tape.met[id(kind), internal] = kind
-        for base in kind.__mro__:
-            if not base.__flags__ & _IMMUTABLE:
-                for member in list(vars(base).values()):
-                    self.borrow(tape, member, internal)
+        if (id(kind), internal) not in tape.met:
+            tape.met[id(kind), internal] = kind
+            for base in kind.__mro__:
+                if internal or _is_ours_to_follow(base):
+                    for member in list(vars(base).values()):
+                        self.borrow(tape, member, internal)
 
     def borrow(self, tape: Tape, member: Any, internal: bool = False) -> None:
         """Swap the code of a function, or of those inside a descriptor or a decorator."""
@@ -91,11 +98,20 @@ class Follower:
         while pending:
             code = pending.pop()
             pending += [constant for constant in code.co_consts if type(constant) is CodeType]
+            if {"r_", "c_"} & {*code.co_names}:  # numpy's concatenators are subscripted, not called
+                self.borrow_class(tape, type(np.r_), internal=True)
             for name in code.co_names:
                 # Classes are met when they are called.
-                if name in namespace and not isinstance(namespace[name], type | float | FunctionType):
+                if name in namespace and not issubclass(type(namespace[name]), type | float | FunctionType):
                     self.meet(tape, namespace[name], 2)
         self.meet(tape, function.__defaults__, 2)
+        for cell in function.__closure__ or ():
+            with contextlib.suppress(ValueError):  # not yet filled
+                self.meet(tape, cell.cell_contents, 2)
+
+
+def _is_ours_to_follow(kind: type) -> bool:
+    return not kind.__flags__ & _IMMUTABLE and not f"{kind.__module__}.".startswith(_CLOSED)
 
 
 def give_back(tape: Tape) -> None:

@@ -3,6 +3,7 @@
 import ast
 import functools
 import importlib
+import itertools
 import math
 import re
 from collections.abc import Callable
@@ -15,12 +16,11 @@ from ..rules import ARGUMENTS, Rule
 
 
 class Partials(NamedTuple):
-    """Functions of (*arguments, result) that give the first partials by `active`, then the second ones by `pairs`."""
+    """Functions of (*arguments, result, slots), which give the edges and curves of a node for those arguments that
+    are measured. That for numbers also gives a sum, which is finite if all the partials are."""
 
-    active: tuple[int, ...]
-    pairs: tuple[tuple[int, int], ...]
-    of_numbers: Callable[..., tuple[Any, ...]]
-    of_arrays: Callable[..., tuple[Any, ...]]
+    of_numbers: Callable[..., tuple[Any, Any, float]]
+    of_arrays: Callable[..., tuple[Any, Any]]
 
 
 class Primitive:
@@ -45,17 +45,30 @@ class Primitive:
         rule, names = self.rule, self.names
         if any(rule.first[i] is None for i in active):
             return None
-        pairs = tuple((i, j) for i in active for j in active if names[i] + names[j] in rule.second)
-        results = [f"f{names[i]}" for i in active] + [rule.second[names[i] + names[j]] for i, j in pairs]
-        lines = [f"return ({', '.join(results)},)"]
         definitions = {**rule.shared, **{f"f{name}": text for name, text in zip(names, rule.first, strict=True)}}
+        first = {f"f{names[i]}": f"slots[{i}]" for i in active}
+        second = {}
+        for i, j in itertools.combinations_with_replacement(active, 2):
+            if text := rule.second.get(pair := names[i] + names[j]):
+                definitions[f"f{pair}"] = f"0.5 * ({text})" if i == j else text
+                second[f"f{pair}"] = f"slots[{i}], slots[{j}]"
+        needed = " + ".join(first | second)
+        lines: list[str] = []
         for name, text in reversed(definitions.items()):
-            if re.search(rf"\b{name}\b", "\n".join(lines)):
+            if re.search(rf"\b{name}\b", " ".join([needed, *lines])):
                 lines.insert(0, f"{name} = {text}")
-        return Partials(active, pairs, self._compile(lines, arrays=False), self._compile(lines, arrays=True))
+
+        def result(cast: str) -> str:
+            groups = ("".join(f"({own}, {cast}({name})), " for name, own in terms.items()) for terms in (first, second))
+            return "return ({}), ({})".format(*groups)
+
+        return Partials(
+            self._compile([*lines, f"{result('float')}, f + {needed}"], arrays=False),
+            self._compile([*lines, result("")], arrays=True),
+        )
 
     def _compile(self, lines: list[str], arrays: bool) -> Any:
-        source = f"def formula({', '.join(self.names)}, f):\n    " + "\n    ".join(lines)
+        source = f"def formula({', '.join(self.names)}, f, slots=None):\n    " + "\n    ".join(lines)
         namespace = {**vars(math), **(_ARRAY_NAMES if arrays else {}), "np": np, "rules": rules}
         if "special." in source:
             namespace["special"] = importlib.import_module("scipy.special")

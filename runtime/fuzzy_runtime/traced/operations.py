@@ -11,14 +11,13 @@ from . import doubts
 from .formulas import Partials, Primitive
 from .nodes import compact
 from .tape import Hole, Tape
-from .values import Array, Scalar, attach, is_measured, plain, real_slots, slots_of, stand_ins, tape_of, writable
+from .values import REAL, Array, Scalar, attach, is_measured, plain, real_slots, slots_of, stand_ins, tape_of, writable
 
 _NO_DERIVATIVE = {
     1: "{code} has no derivative here, so an error in its argument cannot be propagated. Move the input off this "
     "point, make it exact, or use Monte Carlo.",
     2: "{code} has no second derivative here. Use order=1, move the input off this point, or use Monte Carlo.",
 }
-_REAL = frozenset((float, int, bool, np.float64, np.int64))
 _SUBTRACT, _EXTREME = TABLE["operator.sub", 2], TABLE["builtins.max", 2]
 
 
@@ -27,12 +26,12 @@ def apply(primitive: Primitive, function: Callable[..., Any], arguments: Sequenc
     tape = None
     values, slots, active = [], [], []
     for argument in arguments:
-        if type(argument) is Scalar and type(argument._value) in _REAL and tape in (None, argument._tape):
+        if type(argument) is Scalar and type(argument._value) in REAL and tape in (None, argument._tape):
             tape = argument._tape
             active.append(len(slots))
             values.append(argument._value)
             slots.append(argument._slots)
-        elif type(argument) in _REAL:
+        elif type(argument) in REAL:
             values.append(argument)
             slots.append(0)
         else:
@@ -43,25 +42,18 @@ def apply(primitive: Primitive, function: Callable[..., Any], arguments: Sequenc
     if primitive.rule is _SUBTRACT and slots[0] == slots[1]:
         return result
     try:
-        numbers = *map(float, values), float(result if type(result) in _REAL else "nan")
-        factors = partials.of_numbers(*numbers)
-        smooth = math.isfinite(sum(factors) + numbers[-1]) and not (primitive.rough and primitive.kink(*numbers))
+        numbers = *map(float, values), float(result) if type(result) in REAL else math.nan
+        edges, curves, check = partials.of_numbers(*numbers, slots)
+        smooth = math.isfinite(check) and not (primitive.rough and primitive.kink(*numbers))
     except (ArithmeticError, ValueError, TypeError):
         smooth = False
     if not smooth:
         return _record(tape, primitive, partials, values, slots, result)
-    edges = [(slots[i], float(factors[k])) for k, i in enumerate(active)]
-    curves = [
-        (slots[i], slots[j], float(factors[k]) * (0.5 if i == j else 1.0))
-        for k, (i, j) in enumerate(partials.pairs, len(active))
-    ]
-    out = tape.add(edges, curves or ())
+    out = tape.add(edges, curves)
     if primitive.rule.step:
-        spread = tape.spreads().item
-        if any(map(spread, slots)):
-            tape.mark(out, doubts.STEP)
+        tape.steps[tape.describe(doubts.STEP)] += [(out, slot) for slot in slots]
     if primitive.rough and tape.branches is not None and tape.spreads()[slots].any():
-        tape.branches[tape.describe("{code}")].add(result if primitive.rule.step else factors[0] > 0)
+        tape.branches[tape.describe("{code}")].add(result if primitive.rule.step else edges[0][1] > 0)
     return Scalar(result, out, tape)
 
 
@@ -75,12 +67,13 @@ def _apply_to_any(primitive: Primitive, function: Callable[..., Any], arguments:
     active = tuple(i for i, argument in enumerate(arguments) if is_measured(argument) or tape_of(argument))
     for i in active:
         if primitive.rule.first[i] is None:
-            text = f"{{code}} has no derivative by its argument {i + 1}, which is measured. Make it exact."
-            tape.let_out(np.asarray(slots_of(arguments[i]), np.intp), text)
-    partials = primitive.partials(tuple(i for i in active if primitive.rule.first[i])) if active else None
-    if partials is None or not partials.active:
+            name = primitive.rule.functions.split()[0]
+            text = f"{name} has no rule for its argument {i + 1}. Make that exact, or use --numeric {name}"
+            tape.let_out(real_slots(slots_of(arguments[i])), text)
+    active = tuple(i for i in active if primitive.rule.first[i])
+    if not active or (partials := primitive.partials(active)) is None:
         return writable(result)
-    slots = [slots_of(argument) if i in partials.active else 0 for i, argument in enumerate(arguments)]
+    slots = [slots_of(argument) if i in active else 0 for i, argument in enumerate(arguments)]
     return _record(tape, primitive, partials, values, slots, result)
 
 
@@ -96,21 +89,26 @@ def _record(
         tape.refuse("{code} has no derivative for complex numbers. Apply it to the real and imaginary parts.")
     if primitive.rule is _EXTREME and np.any(tie := numbers[0] == numbers[1]):
         # The rule gives a tie's slope to the first argument, so the more uncertain one goes first.
-        swap = tie & (abs(doubts.spread_at(tape, slots[1])) > abs(doubts.spread_at(tape, slots[0])))
+        first, second = (abs(doubts.spread_at(tape, own)) for own in slots)
+        swap = tie & ((second > first) | (slots[0] == 0))
         slots = [np.where(swap, slots[1], slots[0]), np.where(swap, slots[0], slots[1])]
         partials = primitive.partials((0, 1)) or partials
-    factors = partials.of_arrays(*numbers)
-    edges = [(slots[i], factors[k]) for k, i in enumerate(partials.active)]
-    curves = [
-        (slots[i], slots[j], factors[k] * (0.5 if i == j else 1.0))
-        for k, (i, j) in enumerate(partials.pairs, len(edges))
-    ]
-    out = record_analytic(tape, shape, edges, curves) if kind is complex else record(tape, shape, edges, curves)
-    if primitive.rough:
-        doubts.check_roughness(tape, primitive, numbers, [*slots, out])
+    if kind is complex and len(values) == 1:
+        numbers[0] = _off_the_axes(numbers[0])
+    out = (record_analytic if kind is complex else record)(tape, shape, *partials.of_arrays(*numbers, slots))
+    if primitive.rule.step:
+        tape.steps[tape.describe(doubts.STEP)] += [(out, np.broadcast_to(own, shape).astype(np.intp)) for own in slots]
+    elif primitive.rough:
+        doubts.check_kinks(tape, primitive, numbers, [*slots, out])
     if primitive.rule is _SUBTRACT:
         out = np.where(slots[0] == slots[1], 0, out)
     return attach(result, out, tape)
+
+
+def _off_the_axes(z: Any) -> Any:
+    """On a branch cut, the sign of a zero says which side is meant. Arithmetic would lose it, so it gets a size."""
+    size = np.where(abs(z) == 1, 0.0, 1e-150 * abs(z))  # the branch points stay singular
+    return z + np.copysign(size, z.real) + 1j * np.copysign(size, z.imag)
 
 
 def record(tape: Tape, shape: tuple[int, ...], edges: Sequence[Any], curves: Sequence[Any] = ()) -> Any:
@@ -178,7 +176,7 @@ def underived(value: Any, sources: Any, text: str) -> Any:
     total = record_sums(tape, slots)
     out = record(tape, np.shape(value), [(total, 1.0)])
     tape.holes.append(Hole(tape.describe(text), 1, out.ravel(), *[np.full(out.size, total)] * 2))
-    return attach(value, out, tape)
+    return attach(value, out * (1 + 1j) if np.iscomplexobj(value) else out, tape)
 
 
 def marked(item: Any, where: Any, text: str) -> Any:

@@ -73,16 +73,17 @@ def _in_place(ufunc: np.ufunc) -> Callable[[Any, Any], Any]:
     return lambda self, other: call(ufunc, self, other, out=self)
 
 
-def _bitwise(operation: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *args: operation(*(_index(arg) if type(arg) in TRACED else arg for arg in args))
-
-
 def _forward(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda self, /, *args, **kwargs: call(function, self, *args, **kwargs)
 
 
 def _moving(name: str) -> Callable[..., Any]:
     return lambda self, *args, **kwargs: moves.both(self, operator.methodcaller(name, *plain(args), **plain(kwargs)))
+
+
+def _part(name: str) -> property:
+    get = functools.partial(moves.both, move=operator.attrgetter(name))
+    return property(get, lambda self, value: moves.write(get(self), ..., value))
 
 
 def _decay(self: Any, reason: str = _DECAY, as_index: bool = False) -> Any:
@@ -106,7 +107,7 @@ for _name, _ufunc in _ARITHMETIC.items():
 for _name in ("lt", "le", "gt", "ge", "eq", "ne"):
     _binary(_name, functools.partial(doubts.compare, getattr(operator, _name)), reflection=False)
 for _name in ("and", "or", "xor", "lshift", "rshift"):
-    _binary(_name, _bitwise(getattr(operator, f"__{_name}__")))
+    _binary(_name, _by_rule("operator.floordiv", getattr(operator, f"__{_name}__"), 2))  # all staircases
 _binary("divmod", functools.partial(ufuncs.several, "builtins.divmod", divmod))
 for _name in ("neg", "pos"):
     _define(f"__{_name}__", _by_rule(f"operator.{_name}", getattr(operator, _name), 1))
@@ -119,10 +120,11 @@ for _name in _FUNCTION_METHODS.split():
 for _name in ("T", "mT"):
     _define(_name, property(functools.partial(moves.both, move=operator.attrgetter(_name))), (Array,))
 for _name in ("real", "imag"):
-    _define(_name, property(functools.partial(moves.both, move=operator.attrgetter(_name))))
+    _define(_name, _part(_name))
 for _name in ("shape", "ndim", "size", "dtype", "itemsize", "nbytes", "strides", "flags", "device"):
     _define(_name, property(operator.attrgetter(f"_value.{_name}")))
 
+_define("__invert__", lambda self: -1 - self if np.asarray(self._value).dtype.kind in "iu" else ~self._value)
 _define("__abs__", lambda self: ufuncs.absolute(abs, self))
 _define("__round__", _forward(round), (Scalar,))
 _define("__bool__", lambda self: bool(doubts.compare(operator.ne, self, 0)))
@@ -135,6 +137,7 @@ _define("__str__", lambda self: str(_shown(self)))
 _define("__repr__", lambda self: repr(_shown(self)))
 _define("__format__", lambda self, spec: format(_shown(self), spec))
 _define("__pandas_priority__", 5000)
+_define("__array_wrap__", lambda self, array, *context: array)
 _define("__array_ufunc__", lambda self, ufunc, method, /, *args, **kwargs: ufuncs.run(ufunc, method, *args, **kwargs))
 _define(
     "__array_function__",
@@ -156,8 +159,8 @@ _define("__setitem__", moves.write, (Array,))
 _define("fill", lambda self, value: moves.write(self, ..., value), (Array,))
 _define("sort", lambda self, *args, **kwargs: moves.write(self, ..., call(np.sort, self, *args, **kwargs)), (Array,))
 _define("astype", moves.astype, (Array,))
-_define("view", lambda self: self[...], (Array,))
-_define("flat", property(lambda self: Array(self._value.flat, self._slots.flat, self._tape)), (Array,))
+_define("view", lambda self, *args: _decay(self).view(*args) if args else self[...], (Array,))
+_define("flat", property(moves.flat), (Array,))
 _define("item", lambda self, *index: moves.both(self, operator.methodcaller("item", *plain(index))), (Array,))
 _define("tolist", lambda self: moves.both(self, operator.methodcaller("tolist")), (Array,))
 

@@ -81,13 +81,14 @@ def _fits(signature: inspect.Signature, args: tuple[Any, ...], kwargs: dict[str,
 
 def name_of(function: Any) -> str:
     """The public dotted name of a function, a class, a method or a callable object."""
-    if name := dotted_name(function):
+    name = dotted_name(function)
+    if name and not name.startswith("statistics."):  # that module holds many names that it only imports
         return name
     owner = getattr(function, "__self__", None)
     if owner is not None and not inspect.ismodule(owner):
         return f"{name_of(owner if isinstance(owner, type | np.ufunc) else type(owner))}.{function.__name__}"
     own = getattr(function, "__qualname__", None) or getattr(function, "__name__", None)
-    if not isinstance(own, str):
+    if not isinstance(own, str) or (inspect.isfunction(type(function).__call__) and not isinstance(function, type)):
         return f"{name_of(type(function))}.__call__"
     module = getattr(function, "__module__", None) or getattr(owner, "__name__", None) or "builtins"
     if isinstance(function, np.ufunc) and module == "builtins":

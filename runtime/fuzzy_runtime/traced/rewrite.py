@@ -65,14 +65,10 @@ class Rewriter:
         for statement in statements:
             first = min(node.lineno for node in (statement, *getattr(statement, "decorator_list", ())))
             if first <= code.co_firstlineno <= (statement.end_lineno or first):
-                # Only this statement is compiled, but with the imports, which change how calls are compiled.
-                before, after = (
-                    compile(ast.Module([*imports, body], []), code.co_filename, "exec", code.co_flags & _FUTURE, True)
-                    for body in (statement, _with_hooks(statement))
-                )
-                for old, new in _pairs(before, after):
+                pairs, called = _compile(statement, imports, code.co_filename, code.co_flags & _FUTURE)
+                for old, new in pairs:
                     if old == code:
-                        hooked = self._bind(new, _called_names(statement))
+                        hooked = self._bind(new, called)
                         return self._known[id(hooked)][1]._replace(code=hooked)
         return Rewritten(None)
 
@@ -94,7 +90,7 @@ class Rewriter:
 
 
 @functools.lru_cache(maxsize=16)
-def _parse(source: str) -> tuple[list[ast.stmt], list[ast.stmt]]:
+def _parse(source: str) -> tuple[list[ast.stmt], tuple[ast.stmt, ...]]:
     """A module's statements, and the imports in its own scope."""
     body = ast.parse(source).body
     imports: list[ast.stmt] = []
@@ -106,7 +102,19 @@ def _parse(source: str) -> tuple[list[ast.stmt], list[ast.stmt]]:
                 imports.append(node)
         elif not isinstance(node, (*_SCOPES, ast.expr)):
             pending += ast.iter_child_nodes(node)
-    return body, imports
+    return body, tuple(imports)
+
+
+@functools.lru_cache(maxsize=16)
+def _compile(
+    statement: ast.stmt, imports: tuple[ast.stmt, ...], file: str, flags: int
+) -> tuple[list[tuple[CodeType, CodeType]], dict[str, set[str]]]:
+    """The code in one statement, plain and rewritten. The imports come along, since they change how calls compile."""
+    old, new = (
+        compile(ast.Module([*imports, body], []), file, "exec", flags, dont_inherit=True)
+        for body in (statement, _with_hooks(statement))
+    )
+    return list(_pairs(old, new)), _called_names(statement)
 
 
 def _with_hooks(statement: Any) -> Any:

@@ -1,5 +1,6 @@
 """Differentiating the equation that a root finder solves, since its iteration's derivatives lag or are wrong."""
 
+import contextlib
 import re
 from collections.abc import Callable
 from types import FunctionType
@@ -13,7 +14,7 @@ from .operations import underived
 from .tape import Tape
 from .values import as_array, attach, pin, plain, slots_of
 
-_SOLVER_NAME = re.compile(r"newton|secant|brent|bisect|ridder|halley|falsi|solve|root|zero", re.IGNORECASE)
+_SOLVER_NAME = re.compile(r"newton|secant|brent|bisect|ridder|halley|falsi|root", re.IGNORECASE)
 _NEAR = 1e-4  # relative distance from a root at which a solver has converged
 
 
@@ -65,7 +66,7 @@ def _copy(root: Any) -> Any:
 class _Trial(NamedTuple):
     x: Floats
     residual: Floats
-    form: Any  # the unknown as it was passed
+    given: Any  # the unknown as it was passed
     rest: tuple[Any, ...]
     keywords: dict[str, Any]
 
@@ -89,18 +90,18 @@ def watch(
         x = _numbers(own[0]) if own else None
         result = target(*own, **keywords)
         if x is not None and (residual := _numbers(_residual_in(result, x))) is not None and residual.size == x.size:
-            trials.append(_Trial(x, residual, plain(own[0]), own[1:], keywords))
+            trials.append(_Trial(x, residual, own[0], own[1:], keywords))
         return result
 
-    forget = tape.checkpoint()
+    forget, comparisons = tape.checkpoint(), tape.comparisons
     tape.watched[id(callback)] = spy
     try:
         result = function(*args, **kwargs)
     finally:
         del tape.watched[id(callback)]
-    if not trials:
+    if not trials or tape.comparisons == comparisons:  # a search tests what it finds
         return result
-    found = result[0] if type(result) is tuple and result and np.size(trials[-1].form) != len(result) else result
+    found = result[0] if type(result) is tuple and result and type(trials[-1].given) is not tuple else result
     named = bool(_SOLVER_NAME.search(function.__name__))
     if (equation := _equation(tape, target, trials, found, named)) is None:
         return result
@@ -125,16 +126,18 @@ def _equation(tape: Tape, target: Callable[..., Any], trials: list[_Trial], foun
         return None
 
     def residual(x: Any) -> Any:
-        x = type(last.form)(x) if isinstance(last.form, list | tuple) else x
+        x = type(last.given)(x) if isinstance(last.given, list | tuple) else x
         return _residual_in(target(x, *last.rest, **last.keywords), root)
 
     value = plain(found)
-    equation = Equation(tape, residual, np.array(value) if isinstance(value, list | tuple) else value)
-    if not abs(equation.error).max() <= _NEAR * size:
-        return None
-    # At a minimum that happens to be 0, the slope foretells none of the earlier residuals.
-    misses = [abs(t.residual - equation.jacobian @ (t.x - root)).max() / abs(t.residual).max() for t in earlier]
-    return equation if min(misses, default=0) < 0.5 else None
+    with contextlib.suppress(ArithmeticError, ValueError):
+        equation = Equation(tape, residual, np.array(value) if isinstance(value, list | tuple) else value)
+        # At a minimum that happens to be 0, the slope foretells none of the earlier residuals.
+        misses = [abs(t.residual - equation.jacobian @ (t.x - root)).max() / abs(t.residual).max() for t in earlier]
+        if abs(equation.error).max() <= _NEAR * size and min(misses, default=0) < 0.5:
+            return equation
+    target(last.given, *last.rest, **last.keywords)  # to put back any state that the callback keeps
+    return None
 
 
 def _residual_in(result: Any, x: Floats) -> Any:

@@ -16,7 +16,7 @@ from .calls import callee, follower
 from .follow import give_back
 from .graph import Graph
 from .tape import CURRENT, Tape
-from .values import TRACED, Array, Scalar, is_measured, plain, slots_of, tape_of
+from .values import TRACED, Array, Scalar, is_measured, plain, slots_of, stand_ins, tape_of
 from .verdict import judge
 
 _SEARCH = 5  # close comparisons on one line that look like a search
@@ -38,7 +38,7 @@ def trace(
     tape = Tape(origin, np.asarray(half_widths, float))
     token = CURRENT.set(tape)
     try:
-        args, kwargs = arguments(_stand_ins(tape, values))
+        args, kwargs = arguments(_inputs(tape, values))
         for argument in (*args, *kwargs.values()):
             follower.meet(tape, argument)
         try:
@@ -59,7 +59,7 @@ def trace(
         tape.close()
 
 
-def _stand_ins(tape: Tape, values: Sequence[float | Floats]) -> list[Any]:
+def _inputs(tape: Tape, values: Sequence[float | Floats]) -> list[Any]:
     result: list[Any] = []
     slot = 1
     for value in values:
@@ -78,7 +78,7 @@ def _output(tape: Tape, function: Any, leaf: Any, route: Route, outputs: list[In
     problem = None
     if isinstance(value, complex | np.ndarray | np.generic) and np.iscomplexobj(value):
         problem = "a complex number. Return its real and imaginary parts, or its magnitude and phase."
-    elif is_measured(leaf) and leaf._tape is not tape:
+    elif any(is_measured(item) and item._tape is not tape for item in stand_ins(leaf)):
         problem = "a measured value that was kept from another call. Compute it anew in each call."
     elif is_output(value):
         outputs.append(np.ravel(slots_of(leaf)).real.astype(np.intp))

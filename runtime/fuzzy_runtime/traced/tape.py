@@ -47,8 +47,10 @@ class Tape:
 
         self.warnings: list[str] = []  # for every output
         self.marks: defaultdict[str, list[Any]] = defaultdict(list)  # for the outputs that these slots flow on to
+        self.steps: defaultdict[str, list[Any]] = defaultdict(list)  # (result, argument) slots
         self.holes: list[Hole] = []
         self.escapes: list[Escape] = []
+        self.comparisons = 0
         self.close_calls: Counter[Any] = Counter()  # by line: comparisons that the errors could reverse
         self.branches: defaultdict[str, set[Any]] | None = None  # by line: which ways uncertain branches went
         self.printed: list[Any] = []  # measured numbers that became text
@@ -57,7 +59,6 @@ class Tape:
         self.watched: dict[int, Callable[..., Any]] = {}  # by id: what stands in for a root finder's callback
         self.borrowed: set[Any] = set()  # functions whose code is swapped for this run
         self.met: dict[Any, type] = {}  # the classes that they came from
-        self.numeric: list[Any] = []
         self.inside: list[str] = []  # for each running call without a rule: why it must not see a measured value
 
         self._lock = threading.Lock()  # the model may start threads
@@ -124,10 +125,22 @@ class Tape:
         yield
         forget()
 
+    @contextmanager
+    def switching(self) -> Iterator[list[str]]:
+        """Afterwards the list holds the uncertain branches that went more than one way."""
+        switches: list[str] = []
+        outer, self.branches = self.branches, defaultdict(set)
+        try:
+            yield switches
+            switches += [text for text, ways in self.branches.items() if len(ways) > 1]
+        finally:
+            self.branches = outer
+
     def close(self) -> None:
         """Let go of everything, since values that the model has kept still point here."""
         self.open = False
         self.nodes, self.holes, self.escapes, self.printed, self.callees = [], [], [], [], {}
         self.marks.clear()
+        self.steps.clear()
         self.met.clear()
         self._spreads = Spreads(self.half_widths)

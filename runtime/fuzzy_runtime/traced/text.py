@@ -25,7 +25,7 @@ _PERCENT = {instruction.arg for instruction in dis.get_instructions("a % b; a %=
 def note(whole: Any) -> None:
     for item in stand_ins(whole):
         tape = item._tape
-        if tape.open and is_measured(item) and (tape.marks or tape.spreads()[real_slots(item._slots)].any()):
+        if tape.open and is_measured(item) and (tape.steps or tape.spreads()[real_slots(item._slots)].any()):
             tape.printed.append(np.abs(np.ravel(item._value)))
 
 

@@ -37,6 +37,7 @@ class Array(StandIn):
 
 
 TRACED = (Scalar, Array)
+REAL = frozenset((float, int, bool, np.float64, np.int64))
 _CONTAINERS = (list, tuple, dict)
 
 
@@ -49,7 +50,7 @@ def stand_ins(whole: Any) -> Iterator[Any]:
         for part in whole.values() if issubclass(kind, dict) else whole:
             if type(part) in TRACED:
                 yield part
-            elif type(part) is not float:
+            elif type(part) not in REAL:
                 yield from stand_ins(part)
     elif kind is np.ndarray and whole.dtype == object:
         yield from stand_ins(whole.tolist())
@@ -81,6 +82,8 @@ def plain(whole: Any) -> Any:
     kind = type(whole)
     if kind in TRACED:
         return whole._value
+    if kind in REAL:
+        return whole
     if kind is slice:
         return slice(plain(whole.start), plain(whole.stop), plain(whole.step))
     if next(stand_ins(whole), None) is None:
@@ -97,11 +100,13 @@ def slots_of(whole: Any) -> Any:
     kind = type(whole)
     if kind in TRACED:
         return whole._slots
+    if kind in REAL:
+        return 0
     if issubclass(kind, list | tuple):
         return (list if issubclass(kind, list) else tuple)(slots_of(part) for part in whole)
     if kind is np.ndarray and whole.dtype == object:
         return np.array(slots_of(whole.tolist()))
-    return 0 if kind is float or not np.ndim(whole) else np.zeros(np.shape(whole), np.intp)
+    return blank(np.asarray(whole)) if np.ndim(whole) else 0
 
 
 def real_slots(slots: Any) -> Any:

@@ -17,21 +17,25 @@ _FLAGS = 62  # in one sweep, beside the lowest bit, which says that a slot is un
 def judge(tape: Tape, outputs: Sequence[Indices], order: int) -> tuple[list[list[str]], list[Gap]]:
     """Return each output leaf's warnings and the derivatives that are missing harmlessly, or raise."""
     general = list(dict.fromkeys(tape.warnings))
-    if not (tape.marks or tape.holes or tape.escapes):
+    if not (tape.marks or tape.steps or tape.holes or tape.escapes):
         return [list(general) for _ in outputs], []
     slots = np.concatenate([np.zeros(0, np.intp), *outputs])
-    uncertain = _flow(tape, [])[0] if tape.holes or tape.escapes else np.zeros(0, bool)
+    uncertain = _flow(tape, [])[0] if tape.steps or tape.holes or tape.escapes else np.zeros(0, bool)
     for escape in tape.escapes:
         if uncertain[escape.slots].any():
             raise PropagationError(escape.text)
 
+    marks = dict(tape.marks)
+    for text, steps in tape.steps.items():
+        results, arguments = (_joined(column) for column in zip(*steps, strict=True))
+        marks[text] = [results[uncertain[arguments]]]
     fatal: dict[str, list[Any]] = {}
     harmless: dict[tuple[str, int], list[Hole]] = {}
     for hole in sorted(tape.holes, key=lambda hole: hole.order):
         if hole.order <= order and (both := uncertain[hole.p] & uncertain[hole.q]).any():
             fatal.setdefault(hole.text, []).append(hole.out[both])
         harmless.setdefault((hole.text, hole.order), []).append(hole)
-    sources = [*fatal.values(), *([hole.out for hole in holes] for holes in harmless.values()), *tape.marks.values()]
+    sources = [*fatal.values(), *([hole.out for hole in holes] for holes in harmless.values()), *marks.values()]
     reached = iter(_flow(tape, sources)[1:])
 
     for text in fatal:
@@ -48,7 +52,7 @@ def judge(tape: Tape, outputs: Sequence[Indices], order: int) -> tuple[list[list
 
     warnings = [list(general) for _ in outputs]
     escaped = _joined([escape.slots for escape in tape.escapes if not escape.as_index])
-    for text, flags in zip(tape.marks, reached, strict=True):
+    for text, flags in zip(marks, reached, strict=True):
         everywhere = flags[escaped].any()
         for texts, own in zip(warnings, outputs, strict=True):
             if everywhere or flags[own].any():
@@ -63,19 +67,23 @@ def _joined(slots: Sequence[Any]) -> Indices:
 def _flow(tape: Tape, sources: Sequence[Sequence[Any]]) -> list[Any]:
     """The slots that the uncertain inputs flow on to, then those that each source does, as masks."""
     masks: list[Any] = []
+    stairs = {int(np.ravel(out)[0]) for steps in tape.steps.values() for out, _ in steps}
     for start in range(0, max(len(sources), 1), _FLAGS):
         batch = sources[start : start + _FLAGS]
         flags = np.zeros(tape.size, np.int64)
         flags[1 : len(tape.half_widths) + 1] = tape.half_widths != 0
         for bit, source in enumerate(batch, 1):
             flags[_joined(source)] |= 1 << bit
-        _spread_flags(tape.nodes, flags)
+        _spread_flags(tape.nodes, stairs, flags)
         masks += [flags >> bit & 1 == 1 for bit in range(1 if masks else 0, len(batch) + 1)]
     return masks
 
 
-def _spread_flags(nodes: Sequence[Node], flags: Any) -> None:
-    """A flag passes a slope that is not 0, and a bend whose two sides both move. So `0 * x` stops it, `x * x` not."""
+def _spread_flags(nodes: Sequence[Node], stairs: set[int], flags: Any) -> None:
+    """A flag passes a slope that is not 0, and a bend whose two sides both move. So `0 * x` stops it, `x * x` not.
+
+    A step ends uncertainty but passes the other flags on, so that `int(round(x))` is still a step.
+    """
     flag, column = flags.data, flags[:, None]
     for node in nodes:
         if type(node) is tuple:
@@ -83,13 +91,16 @@ def _spread_flags(nodes: Sequence[Node], flags: Any) -> None:
             for p, slope in node[1]:
                 if slope:
                     total |= flag[p]
+                elif node[0] in stairs:
+                    total |= flag[p] & ~1
             for p, q, bend in node[2]:
                 if bend and flag[p] and flag[q]:
                     total |= flag[p] | flag[q]
             flag[node[0]] = total
         else:
             for p, slope in node.edges:
-                column[node.out] |= node.fold(column[p] * (slope != 0), np.bitwise_or)
+                passed = column[p] & ~1 if node.out.start in stairs else column[p] * (slope != 0)
+                column[node.out] |= node.fold(passed, np.bitwise_or)
             for p, q, bend in node.curves:
                 column[node.out] |= (column[p] | column[q]) * ((bend != 0) & (column[p] != 0) & (column[q] != 0))
 

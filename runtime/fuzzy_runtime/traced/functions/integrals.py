@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,11 +9,12 @@ import numpy as np
 
 from ..calls import call, callee
 from ..registry import When, handles
-from ..tape import CURRENT, Tape
-from ..values import is_measured, pin, plain
+from ..tape import CURRENT
+from ..values import is_measured, pin, plain, tape_of
 
 _POINTS = 21
 _AGREEMENT = 1e-6
+_SWITCH = " switches at an uncertain point inside an integral, which the derivatives miss. Split the integral there."
 
 
 @handles("scipy.integrate", "quad", When.ALWAYS)
@@ -37,50 +37,45 @@ def _quad(
 
         warnings.warn(result[3], IntegrationWarning, stacklevel=2)
     nodes = list(_nodes(result[2], low, high))
-    outer, tape.branches = tape.branches, defaultdict(set)
-    try:
-        with tape.searching():
-            carrier, size = _differentiable(tape, integrand, nodes, a, b)
-        switches = [code for code, ways in tape.branches.items() if len(ways) > 1]
-    finally:
-        tape.branches = outer
-    if is_measured(carrier):
-        for code in switches:
-            tape.warnings.append(
-                f"{code} switches inside an integral at an uncertain point, which its derivatives miss. Split the integral there."
-            )
-        if abs(plain(carrier) - result[0]) > _AGREEMENT * size + 10 * result[1]:
-            tape.warn("{code} has a rough integrand, so its derivatives may be inaccurate. Split the integral.")
+    with tape.searching(), tape.switching() as switches:
+        terms = _stretched(integrand, nodes, a, b)
+    if switches and tape_of((a, b)):
+        # The nodes would move across the integrand's corners, so they stay, and Leibniz's rule moves the limits.
+        with tape.searching(), tape.switching() as switches:
+            terms = _stretched(integrand, nodes, low, high)
+        for sign, limit in ((-1, a), (1, b)):
+            if is_measured(limit):
+                strip = limit - plain(limit)  # of width 0, where the midpoint rule is exact to second order
+                terms.append(sign * strip * integrand(limit - strip / 2))
+    carrier = call(sum, terms)
+    tape.warnings += [text + _SWITCH for text in switches]
+    slack = _AGREEMENT * sum(map(abs, plain(terms))) + 10 * result[1]
+    if is_measured(carrier) and abs(plain(carrier) - result[0]) > slack:
+        tape.warn("{code} has a rough integrand, so its derivatives may be inaccurate. Split the integral.")
     return pin(result[0], carrier), *result[1 : None if full_output else 2]
 
 
-def _differentiable(
-    tape: Tape, integrand: Callable[[Any], Any], nodes: list[tuple[float, float]], a: Any, b: Any
-) -> tuple[Any, float]:
-    """The integral as a sum of traced terms, and the sum of their sizes."""
-    holes = len(tape.holes)
-    try:
-        # Over a strip of width 0 the midpoint rule is exact to second order.
-        with np.errstate(all="ignore"):
-            ends = [(sign, end - plain(end), plain(end)) for sign, end in ((-1, a), (1, b)) if is_measured(end)]
-            branches, tape.branches = tape.branches, None
-            terms = [sign * strip * integrand(end + strip / 2) for sign, strip, end in ends]
-        regular = len(tape.holes) == holes and math.isfinite(sum(plain(terms)))
-    except (ArithmeticError, ValueError, TypeError):
-        regular = False
-    tape.branches = branches
-    if regular:
-        terms += [weight * integrand(t) for t, weight in nodes]
-    else:
-        # The integrand is singular at a limit, so the nodes move with the limits.
-        low, high = plain(a), plain(b)
-        finite = math.isfinite(high - low)
-        scale, (anchor, start) = (
-            (b - a) / (high - low) if finite else 1.0,
-            (a, low) if math.isfinite(low) else (b, high),
-        )
-        terms = [weight * scale * integrand(anchor + (t - start) * scale) for t, weight in nodes]
-    return call(sum, terms), sum(map(abs, plain(terms)))
+@handles("scipy.integrate", "dblquad", When.ALWAYS)
+def _dblquad(_: Any, /, func: Any, a: Any, b: Any, gfun: Any, hfun: Any, args: Any = (), **options: Any) -> Any:
+    from scipy.integrate import quad
+
+    def inner(x: Any) -> Any:
+        limits = [callee(limit)(x) if callable(limit) else limit for limit in (gfun, hfun)]
+        return call(quad, func, *limits, (x, *args), **options)[0]
+
+    return call(quad, inner, a, b, **options)
+
+
+def _stretched(integrand: Callable[[Any], Any], nodes: list[tuple[float, float]], a: Any, b: Any) -> list[Any]:
+    """The terms of the rule, with nodes that move with the limits. That also serves a singularity at a limit."""
+    low, high = plain(a), plain(b)
+    if not tape_of((a, b)):
+        return [weight * integrand(t) for t, weight in nodes]
+    if low == high:
+        return [(b - a) * integrand((a + b) / 2)]
+    scale = (b - a) / (high - low) if math.isfinite(high - low) else 1.0
+    anchor, start = (a, low) if math.isfinite(low) else (b, high)
+    return [weight * scale * integrand(pin(t, anchor + (t - start) * scale)) for t, weight in nodes]
 
 
 def _nodes(info: dict[str, Any], a: float, b: float) -> Iterator[tuple[float, float]]:

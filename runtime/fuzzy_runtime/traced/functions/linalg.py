@@ -212,3 +212,10 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
     if abs(ord) == np.inf:
         return (np.max if ord > 0 else np.min)(abs(x), axis=axis)
     return np.sum(abs(x) ** ord, axis=axis) ** (1 / ord)
+
+
+@composite("numpy", "correlate")
+def _correlate(a: Any, v: Any, mode: str = "valid") -> Any:
+    if mode == "same" and len(v) > len(a):
+        return NotImplemented
+    return _convolve(a, as_array(v)[::-1].conj(), mode)

@@ -1,7 +1,7 @@
 """numpy functions that only move numbers about: the same call on the slots does the rest."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,24 +9,73 @@ import numpy as np
 from .. import doubts, text
 from ..calls import call
 from ..registry import When, handles
-from ..values import Array, Scalar, as_array, attach, plain, slots_of, stand_ins, tape_of, wrap, writable
+from ..values import Array, Scalar, as_array, attach, pin, plain, slots_of, stand_ins, tape_of, wrap, writable
 
 # By name: the positions of the arguments that hold the numbers moved.
 _DATA: dict[str, tuple[int, ...]] = dict.fromkeys(
-    "array_split block broadcast_to column_stack concatenate copy delete diag diagflat diagonal dsplit dstack "
-    "expand_dims flip fliplr flipud hsplit hstack imag matrix_transpose moveaxis ravel real repeat reshape resize roll "
-    "rollaxis rot90 split squeeze stack swapaxes take take_along_axis tile transpose tril triu vsplit vstack".split(),
+    [
+        "array_split",
+        "block",
+        "broadcast_to",
+        "column_stack",
+        "concatenate",
+        "copy",
+        "delete",
+        "diag",
+        "diagflat",
+        "diagonal",
+        "dsplit",
+        "dstack",
+        "expand_dims",
+        "flip",
+        "fliplr",
+        "flipud",
+        "hsplit",
+        "hstack",
+        "imag",
+        "matrix_transpose",
+        "moveaxis",
+        "ravel",
+        "real",
+        "repeat",
+        "reshape",
+        "resize",
+        "roll",
+        "rollaxis",
+        "rot90",
+        "split",
+        "squeeze",
+        "stack",
+        "swapaxes",
+        "take",
+        "take_along_axis",
+        "tile",
+        "transpose",
+        "tril",
+        "triu",
+        "vsplit",
+        "vstack",
+    ],
     (0,),
 )
-_DATA |= dict.fromkeys("atleast_1d atleast_2d atleast_3d broadcast_arrays meshgrid".split(), tuple(range(32)))
+_DATA |= dict.fromkeys(["atleast_1d", "atleast_2d", "atleast_3d", "broadcast_arrays", "meshgrid"], tuple(range(32)))
 _DATA |= {"append": (0, 1), "insert": (0, 2), "choose": (1,), "compress": (1,), "extract": (1,), "select": (1, 2)}
 _DATA |= {"where": (1, 2), "sliding_window_view": (0,)}
 _WRITES = {"copyto": 1, "fill_diagonal": 1, "place": 2, "put": 2, "putmask": 2, "put_along_axis": 2}
-_DATA_KEYWORDS = frozenset("a ary arr array arrays choicelist choices default m tup v val values x".split())
+_DATA_KEYWORDS = frozenset(
+    ["a", "ary", "arr", "array", "arrays", "choicelist", "choices", "default", "m", "tup", "v", "val", "values", "x"]
+)
 
 
 def both(item: Any, move: Callable[[Any], Any]) -> Any:
     return wrap(move(item._value), move(item._slots), item._tape)
+
+
+def flat(array: Any) -> Any:
+    line = array.reshape(-1)
+    if not np.may_share_memory(line._value, array._value):
+        line._value.flags.writeable = False  # a write to this copy would be lost
+    return line
 
 
 def as_index(index: Any) -> Any:
@@ -56,7 +105,7 @@ def _ready(target: Any, source: Any) -> Any:
         if target._tape is not tape:
             tape_of((source, target))
             target._tape = tape
-        kind = target._value[:0].dtype.kind if type(target._value) is np.flatiter else target._value.dtype.kind
+        kind = target._value.dtype.kind
         if kind != "c" and (kind != "f" or type(source) is not Scalar or isinstance(source._value, complex)):
             return astype(as_array(source), float if kind == "f" else int, copy=False)
     return source
@@ -73,6 +122,8 @@ def _move(function: Any, /, *args: Any, **kwargs: Any) -> Any:
     if kwargs.get("out") is not None or np.dtype(kwargs.get("dtype") or float).kind not in "fc":
         return NotImplemented
     value = function(*plain(args), **plain(kwargs))
+    if function is np.insert and value.dtype.kind not in "fc":  # it would truncate
+        return NotImplemented
     slots = function(
         *(slots_of(arg) if i in data else plain(arg) for i, arg in enumerate(args)),
         **{
@@ -176,3 +227,57 @@ def truth(item: Any) -> Any:
 @handles("numpy", "any all nonzero flatnonzero argwhere count_nonzero")
 def _of_truth(function: Any, a: Any, /, *args: Any, **kwargs: Any) -> Any:
     return function(truth(a), *args, **kwargs)
+
+
+@handles("numpy", "linspace")
+def _linspace(
+    function: Any, start: Any, stop: Any, num: Any = 50, endpoint: bool = True, retstep: bool = False, **options: Any
+) -> Any:
+    if options.get("axis") or np.dtype(options.get("dtype") or float).kind not in "fc":
+        return NotImplemented
+    value = function(plain(start), plain(stop), plain(num), endpoint, retstep, **options)
+    span = as_array(stop) - start
+    shares, step = function(0.0, 1.0, plain(num), endpoint, retstep=True)
+    points = start + shares.reshape(-1, *[1] * np.ndim(plain(span))) * span
+    return pin(value, (points, step * span) if retstep else points)
+
+
+@handles("numpy", "arange")
+def _arange(function: Any, /, *args: Any) -> Any:
+    value = function(*plain(args))
+    start, step = args[0] if len(args) > 1 else 0, args[2] if len(args) > 2 else 1
+    return pin(value, start + np.arange(len(value)) * step)
+
+
+@handles("numpy._core._multiarray_umath", "_array_converter")
+class _Converter:
+    """numpy's own is compiled. Its Python functions use it to take their arguments as arrays."""
+
+    def __init__(self, function: Any, /, *items: Any) -> None:
+        self._plain, self._arrays = function(*plain(items)), tuple(map(as_array, items))
+        self.result_type, self.scalar_input = self._plain.result_type, self._plain.scalar_input
+
+    def __getitem__(self, index: int) -> Any:
+        return self._arrays[index]
+
+    def as_arrays(self, **_: Any) -> tuple[Any, ...]:
+        return self._arrays
+
+    def wrap(self, array: Any, to_scalar: bool | None = None) -> Any:
+        return array[()] if all(self.scalar_input) and to_scalar is not False else array
+
+
+@handles("numpy", "broadcast")
+class _Broadcast:
+    def __init__(self, function: Any, /, *items: Any) -> None:
+        own, self._items = function(*plain(items)), items
+        self.shape, self.size, self.ndim = own.shape, own.size, own.ndim
+
+    def __iter__(self) -> Iterator[Any]:
+        return zip(*(array.flat for array in call(np.broadcast_arrays, *map(as_array, self._items))), strict=True)
+
+
+@handles("numpy", "ndenumerate")
+def _ndenumerate(_: Any, arr: Any) -> Any:
+    array = as_array(arr)
+    return ((index, array[index]) for index in np.ndindex(array.shape))

@@ -27,19 +27,26 @@ def _inspect(function: Any, item: Any, /, *args: Any, **kwargs: Any) -> Any:
     return function(item._value if type(item) in TRACED else item, *args, **kwargs)
 
 
-@handles("builtins", "map filter", When.ALWAYS)
-@handles("functools", "reduce", When.ALWAYS)
-@handles("itertools", "starmap takewhile dropwhile filterfalse", When.ALWAYS)
-@handles("builtins", "sorted list.sort", When.ALWAYS)
-@handles("itertools", "accumulate groupby", When.ALWAYS)
-@handles("bisect", "bisect_left bisect_right", When.ALWAYS)
-@handles("heapq", "nsmallest nlargest", When.ALWAYS)
-def _with_callback(function: Any, /, *args: Any, **kwargs: Any) -> Any:
-    first = 1 if function.__name__ in ("accumulate", "groupby") else 0
-    return function(
-        *(callee(arg) if i == first and not isinstance(arg, list) else arg for i, arg in enumerate(args)),
-        **{key: callee(arg) if key in ("key", "func") else arg for key, arg in kwargs.items()},
-    )
+def _calling_back(position: int | None) -> Any:
+    """For compiled functions that call one of their arguments, which the hook would not see."""
+
+    def run(function: Any, /, *args: Any, **kwargs: Any) -> Any:
+        return function(
+            *(callee(arg) if i == position else arg for i, arg in enumerate(args)),
+            **{key: callee(arg) if key in ("key", "func") else arg for key, arg in kwargs.items()},
+        )
+
+    return run
+
+
+_by_key = _calling_back(None)
+handles("builtins", "map filter", When.ALWAYS)(_calling_back(0))
+handles("functools", "reduce", When.ALWAYS)(_calling_back(0))
+handles("itertools", "starmap takewhile dropwhile filterfalse", When.ALWAYS)(_calling_back(0))
+handles("itertools", "accumulate groupby", When.ALWAYS)(_calling_back(1))
+handles("builtins", "sorted list.sort", When.ALWAYS)(_by_key)
+handles("bisect", "bisect_left bisect_right", When.ALWAYS)(_by_key)
+handles("heapq", "nsmallest nlargest", When.ALWAYS)(_by_key)
 
 
 @handles("concurrent.futures", "ThreadPoolExecutor.submit ThreadPoolExecutor.map", When.ALWAYS)
@@ -82,13 +89,20 @@ def _extreme(function: Any, /, *args: Any, **kwargs: Any) -> Any:
     rule = primitive("builtins.max", 2)
     if rule and kwargs.get("key") is None and Scalar in map(type, items) and all(map(_is_real, items)):
         return functools.reduce(lambda best, item: apply(rule, function, (best, item)), items)
-    return _with_callback(function, items, **kwargs) if args else function()
+    return _by_key(function, items, **kwargs) if args else function()
 
 
 @handles("builtins", "round")
 def _round(function: Any, number: Any, ndigits: Any = None) -> Any:
     rule = primitive("builtins.round", 1)
     return apply(rule, lambda value: function(value, plain(ndigits)), (number,)) if rule else NotImplemented
+
+
+@handles("math", "comb factorial gcd isqrt lcm perm")
+def _of_whole_numbers(function: Any, /, *args: Any) -> Any:
+    """Their arguments can only be steps, which they pass on."""
+    rule = primitive("builtins.int", 1)
+    return apply(rule, lambda _: function(*plain(args)), (sum(args),)) if rule else NotImplemented
 
 
 @handles("builtins", "sum", When.ALWAYS)

@@ -11,7 +11,7 @@ from ..operations import underived
 from ..registry import When, handles, name_of
 from ..roots import Equation
 from ..tape import CURRENT, Tape
-from ..values import as_array, pin, plain, writable
+from ..values import as_array, pin, plain, tape_of, writable
 
 _ONE_POINT = 1e-4  # how well two estimates of a curvature must agree for their step to be small enough
 
@@ -26,6 +26,7 @@ class _Problem:
         self._solver, self._callback = function, next(iter(self.options.values()))
         extra = self.options.pop("args", ())
         self._extra = tuple(extra) if isinstance(extra, tuple | list) else (extra,)
+        self._measured = tape_of(dict(self.options)) is not None
 
     def evaluate(self, *args: Any) -> Any:
         result = callee(self._callback)(*args, *self._extra)
@@ -34,17 +35,26 @@ class _Problem:
 
     def solve(self) -> Any:
         """Run the solver. Its callbacks see measured values as the model would, but it gets back plain ones."""
+        comparisons = self.tape.comparisons
 
         def plainly(name: str, option: Any) -> Any:
-            if not callable(option) or name in ("callback", "method"):
-                return plain(option)
-            return lambda *own: plain(callee(option)(*map(_own, own), *self._extra))
+            def callback(*own: Any) -> Any:
+                result = callee(option)(*map(_own, own), *self._extra)
+                self._measured |= tape_of(result) is not None
+                return plain(result)
+
+            return callback if callable(option) and name not in ("callback", "method") else plain(option)
 
         bound = inspect.BoundArguments(self.call.signature, {k: plainly(k, v) for k, v in self.options.items()})  # type: ignore[arg-type]
         with self.tape.searching():
-            return self._solver(*bound.args, **bound.kwargs)
+            result = self._solver(*bound.args, **bound.kwargs)
+        if not self._measured and self.tape.comparisons > comparisons:
+            self.tape.warn("the function given to {code} only compares measured values, so their errors are left out.")
+        return result
 
     def root(self, residual: Callable[[Any], Any], point: Any) -> Any:
+        if not self._measured:
+            return writable(point)
         equation = Equation(self.tape, residual, point)
         solution = equation.solution()
         equation.check(solution)
@@ -52,6 +62,8 @@ class _Problem:
 
     def minimum(self, objective: Callable[[Any], Any], point: Any) -> Any:
         """The root of the gradient. That is taken by differences, since its Hessian needs third derivatives."""
+        if not self._measured:
+            return writable(point)
         axes = np.eye(np.size(point)).reshape(-1, *np.shape(point))
         with self.tape.searching():
             moves = [axis * _step(objective, point, axis) for axis in axes]
@@ -149,6 +161,13 @@ def _minimize(problem: _Problem) -> Any:
     result.fun = pin(result.fun, problem.evaluate(result.x))
     _hide(result, result.x, "hess_inv")
     return result
+
+
+@_solver("brent fmin fmin_powell fminbound golden")
+def _minimum_alone(problem: _Problem) -> Any:
+    if problem.options.get("full_output") or problem.options.get("retall"):
+        return NotImplemented
+    return problem.minimum(problem.evaluate, problem.solve())
 
 
 @_solver("least_squares")

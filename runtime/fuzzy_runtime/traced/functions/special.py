@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from ...rules import Rule
 from ..calls import call
 from ..formulas import Primitive
 from ..operations import apply
 from ..registry import composite, handles
 from ..values import as_array, plain
-from ...rules import Rule
 
 # Expanded code is real, so these two rules are not in the table.
 _LAMBERT = Primitive(Rule("", ("exp(-f) / (1 + f)",), {"xx": "-fx * fx * (2 + f) / (1 + f)"}))

@@ -1,5 +1,8 @@
-"""Interpolation: straight lines through tables that may be measured, and splines through constant ones."""
+"""Polynomials, and interpolation in tables."""
 
+import functools
+import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -18,7 +21,10 @@ def _lines(x: Any, xp: Any, fp: Any, segment: Any) -> Any:
 
 
 def _segments(x: Any, xp: Any) -> Any:
-    return np.clip(np.searchsorted(plain(xp), plain(x), "right") - 1, 0, len(xp) - 2)
+    place = np.searchsorted(plain(xp), plain(x), "right")
+    if (tape := tape_of((x, xp))) and tape.branches is not None:
+        tape.branches[tape.describe("{code}")].add(place.tobytes())
+    return np.clip(place - 1, 0, len(xp) - 2)
 
 
 def _on_a_knot(x: Any, xp: Any) -> Any:
@@ -40,6 +46,23 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
     y = call(np.where, points < knots[0], fp[0] if left is None else left, y)
     y = call(np.where, points > knots[-1], fp[-1] if right is None else right, y)
     return marked(y, _on_a_knot(x, xp), doubts.KINK)
+
+
+@composite("numpy", "polyval")
+def _polyval(p: Any, x: Any) -> Any:
+    x = as_array(x)
+    return functools.reduce(lambda total, coefficient: total * x + coefficient, p, np.zeros(x.shape))
+
+
+@handles("numpy", "roots")
+def _roots(function: Any, p: Any) -> Any:
+    """Two chord steps on each root, which may be complex."""
+    x = value = function(plain(p))
+    with np.errstate(all="ignore"):
+        slopes = np.polyval(np.polyder(plain(p)), value)
+        for _ in range(2):
+            x = pin(value.copy(), x - _polyval(p, x) / slopes)
+    return x
 
 
 def _along(value: Any, x: Any, slope: Any, bend: Any, axis: int = 0) -> Any:
@@ -111,19 +134,75 @@ def _interp1d(table: Any, x: Any) -> Any:
 
 
 @handles("scipy.interpolate", "RectBivariateSpline.__call__ RectBivariateSpline.ev")
-def _surface(function: Any, x: Any, y: Any, *, grid: bool = True) -> Any:
+def _bivariate(function: Any, x: Any, y: Any, *, grid: bool = True) -> Any:
     spline = getattr(function, "__self__", function)
-    if min(spline.degrees) < 3:
-        return NotImplemented
-    x, y = as_array(x), as_array(y)
     value = function(plain(x), plain(y), **({} if grid else {"grid": False}))
-    if grid and function is spline:
-        x, y = x.reshape(-1, 1), y.reshape(1, -1)
-    u, v = np.broadcast_arrays(plain(x), plain(y))
-    # Outside the table the surface is held at its edge.
-    dx, dy = (
-        pin(np.zeros(own.shape), own) * ((knots[0] <= plain(own)) & (plain(own) <= knots[-1]))
-        for own, knots in zip((x, y), spline.get_knots(), strict=True)
-    )
+    return pin(value, _surface((*spline.tck, *spline.degrees), x, y, grid and function is spline))
+
+
+@composite("scipy.interpolate", "bisplev")
+def _bisplev(x: Any, y: Any, tck: Any, dx: int = 0, dy: int = 0) -> Any:
+    return NotImplemented if dx or dy or tape_of(tck) else _surface(plain(tck), x, y, grid=True)
+
+
+def _surface(tck: Any, x: Any, y: Any, grid: bool) -> Any:
+    """A spline surface's Taylor series. Outside its table it is held at the edge."""
+    from scipy.interpolate import NdBSpline
+
+    knots, degrees = [np.asarray(own, float) for own in tck[:2]], tuple(tck[3:])
+    shape = [len(own) - degree - 1 for own, degree in zip(knots, degrees, strict=True)]
+    spline = NdBSpline(tuple(knots), np.reshape(tck[2][: math.prod(shape)], shape), degrees)
+    given = (as_array(x).reshape(-1, 1), as_array(y).reshape(1, -1)) if grid else (as_array(x), as_array(y))
+    held = [np.clip(own, t[k], t[-k - 1]) for own, t, k in zip(given, knots, degrees, strict=True)]
+    held = [
+        marked(own, k == 1 and _on_a_knot(own, t), doubts.KINK) for own, t, k in zip(held, knots, degrees, strict=True)
+    ]
+    points = np.stack(np.broadcast_arrays(*plain(held)), axis=-1)
+    dx, dy = (own - plain(own) for own in held)
     terms = {(1, 0): dx, (0, 1): dy, (2, 0): dx * dx / 2, (1, 1): dx * dy, (0, 2): dy * dy / 2}
-    return pin(value, sum(spline.ev(u, v, *orders) * term for orders, term in terms.items()))
+    return sum(spline(points, nu=orders) * term for orders, term in terms.items())
+
+
+@handles("scipy.interpolate", "RegularGridInterpolator.__call__")
+def _grid(table: Any, xi: Any) -> Any:
+    if table.method != "linear" or table.values.ndim != len(table.grid):
+        return NotImplemented
+    value = table(plain(xi))
+    points = call(np.broadcast_arrays, *xi) if type(xi) is tuple else as_array(xi).reshape(-1, len(table.grid)).T
+    sides, inside = [], True
+    for x, knots in zip(map(as_array, points), table.grid, strict=True):
+        low = _segments(x, knots)
+        share = marked((x - knots[low]) / (knots[low + 1] - knots[low]), _on_a_knot(x, knots), doubts.KINK)
+        sides.append([(low, 1 - share), (low + 1, share)])
+        inside &= (table.fill_value is None) | ((knots[0] <= plain(x)) & (plain(x) <= knots[-1]))
+    corners = (tuple(zip(*corner, strict=True)) for corner in itertools.product(*sides))
+    return pin(value, call(np.where, inside, sum(table.values[at] * math.prod(shares) for at, shares in corners), 0.0))
+
+
+class _MeasuredCurve:
+    """An interpolant is linear in its y values, so it is their sum over the interpolants of the unit tables."""
+
+    def __init__(self, function: Any, x: Any, y: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
+        self._y, self._plain = y, function(plain(x), plain(y), *args, **kwargs)
+        self._zero, *self._units = (function(plain(x), row, *args, **kwargs) for row in np.eye(len(y) + 1, len(y), -1))
+
+    def __call__(self, x: Any, *args: Any) -> Any:
+        offset = self._zero(plain(x), *args)  # from end conditions and fill values
+        shares = [call(unit, x, *args) - offset for unit in self._units]
+        value = call(self._plain, x, *args)
+        return pin(
+            plain(value),
+            sum((share * change for share, change in zip(shares, self._y - plain(self._y), strict=True)), value),
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("_"):
+            self._y._tape.refuse(f"a curve through measured values can be called, but has no `{name}`.")
+        raise AttributeError(name)
+
+
+@handles("scipy.interpolate", "CubicSpline InterpolatedUnivariateSpline interp1d make_interp_spline")
+def _through_measured(function: Any, /, x: Any, y: Any, *args: Any, **kwargs: Any) -> Any:
+    if tape_of((x, args, kwargs)) or np.ndim(plain(y)) != 1 or kwargs.get("bc_type") == "periodic":
+        return NotImplemented
+    return _MeasuredCurve(function, x, as_array(y), args, kwargs)
