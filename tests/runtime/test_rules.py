@@ -44,6 +44,8 @@ REFERENCES = {
     "betainc": lambda a, b, x: mp.betainc(a, b, 0, x, regularized=True),
     "betaln": lambda a, b: mp.log(mp.beta(a, b)),
     "cbrt": lambda x: mp.sign(x) * mp.cbrt(abs(x)),
+    "chdtr": lambda k, x: mp.gammainc(k / 2, 0, x / 2, regularized=True),
+    "chdtrc": lambda k, x: mp.gammainc(k / 2, x / 2, regularized=True),
     "clip": lambda x, low, high: min(max(x, low), high),
     "copysign": lambda x, y: abs(x) * mp.sign(y),
     "dawsn": lambda x: mp.sqrt(mp.pi) / 2 * mp.exp(-x * x) * mp.erfi(x),
@@ -86,7 +88,9 @@ REFERENCES = {
     "sici[0]": mp.si,
     "sici[1]": mp.ci,
     "sinc": mp.sincpi,
+    "spherical_jn": lambda n, x: x**n / mp.fac2(2 * n + 1) * mp.hyp0f1(n + 1.5, -x * x / 4),
     "square": lambda x: x * x,
+    "stdtr": lambda k, t: 1 - mp.betainc(k / 2, 0.5, 0, k / (k + t * t), regularized=True) / 2,
     "xlogy": lambda x, y: x * mp.log(y),
 }
 # Where the usual points will not do, or miss a branch of the formulas.
@@ -103,6 +107,7 @@ POINTS = {
     "polyval": [((2.0, -1.0, 0.5, 3.0), 0.7)],
     "round": [(0.337, 2)],
     "sinc": [(0.3,), (0.0,), (5e-4,), (2e-3,)],
+    "spherical_jn": [(1, 0.7), (0, 0.0), (2, 0.0)],
     "tanh": [(0.3,), (30.0,), (800.0,)],
     "yn": [(2, 0.7)],
 }

@@ -27,6 +27,7 @@ def _bessel(kind: str, sign: str, flip: str) -> list[Rule]:
 
 _POLYGAMMA = {"both": "special.digamma(x + y)", "bend": "1.0 * special.polygamma(1, x + y)"}
 _GAMMA_DENSITY = "exp(special.xlogy(x - 1, y) - y - special.gammaln(x))"
+_CHI_SQUARED = "exp(special.xlogy(x / 2 - 1, y / 2) - y / 2 - special.gammaln(x / 2)) / 2"
 _AMPLITUDE = {"root": "sqrt(1 - y * sin(x) ** 2)"}
 
 RULES = (
@@ -34,6 +35,19 @@ RULES = (
     *_bessel("y", "-", ""),
     *_bessel("i", "+", ""),
     *_bessel("k", "+", "-"),
+    Rule(
+        "scipy.special.spherical_jn",
+        (None, "1.0 * special.spherical_jn(x, y, True)"),
+        {"yy": "(x * (x + 1) / (y * y) - 1) * f - 2 * fy / y if y else 2 / 15 * (x == 2) - 1 / 3 * (x == 0)"},
+    ),
+    # Student's and chi-squared distributions
+    Rule(
+        "scipy.special.stdtr",
+        (None, "(1 + y * y / x) ** (-(x + 1) / 2) / (sqrt(x) * special.beta(0.5, x / 2))"),
+        {"yy": "-fy * y * (x + 1) / (x + y * y)"},
+    ),
+    Rule("scipy.special.chdtr", (None, _CHI_SQUARED), {"yy": "fy * ((x / 2 - 1) / y - 0.5)"}),
+    Rule("scipy.special.chdtrc", (None, "-" + _CHI_SQUARED), {"yy": "fy * ((x / 2 - 1) / y - 0.5)"}),
     # Logistic and normal distributions
     Rule("scipy.special.expit", ("f * special.expit(-x)",), {"xx": "fx * (1 - 2 * f)"}),
     Rule("scipy.special.log_expit", ("special.expit(-x)",), {"xx": "-fx * special.expit(x)"}),

@@ -13,4 +13,5 @@ __all__ = ["supported", "trace"]
 
 def supported() -> list[str]:
     """The dotted names of the functions that have a handler of their own, beyond the table of rules."""
-    return sorted(name for name in HANDLERS if "._" not in name and name != "numpy.ufunc")
+    names = {name.removesuffix(".__call__") for name in HANDLERS} - {"numpy.ufunc"}
+    return sorted(name for name in names if "._" not in name)

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import differences, roots, text
 from .follow import Follower
-from .formulas import primitive
+from .formulas import look_up
 from .operations import apply, underived
 from .places import is_internal
 from .registry import HANDLERS, When, has_stand_ins, name_of
@@ -47,12 +47,21 @@ _CARRIERS = frozenset(
 )
 _FRAMEWORKS = ("numpy", "scipy", "pandas")
 # Their Python code is followed where no handler is known. Not so an optimiser, whose iteration has wrong derivatives.
-_FOLLOWED = ("numpy.", "statistics.", "scipy.constants.", "scipy.integrate._quadrature.", "scipy.stats.", "scipy._lib.")
+_FOLLOWED = (
+    "numpy.",
+    "statistics.",
+    "scipy.constants.",
+    "scipy.integrate._quadrature.",
+    "scipy.spatial.distance.",
+    "scipy.stats.",
+    "scipy._lib.",
+)
 _HIDDEN = (
     "a measured value reaches {}, which has no rule, through a callback or an object. Move the call into a function "
     "that takes the measured values as arguments, and allow finite differences for that with --numeric MODULE.FUNCTION"
 )
 _AS_FUNCTIONS = ("clip", "dot", "put", "repeat", "searchsorted", "take")  # methods of arrays
+_NOT_GIVEN = vars(np)["_NoValue"]
 _CACHED = type(functools.cache(len))
 
 
@@ -111,7 +120,7 @@ def _stand_in(tape: Tape, function: Any) -> Any:
         if _is_followed(getattr(kind, "__call__", None)) and not isinstance(function, type):  # noqa: B004
             return function
     name = name_of(function)
-    if name in HANDLERS or name in text.READERS or primitive(name, 1) or primitive(name, 2):
+    if name in HANDLERS or name in text.READERS or look_up(name, 1) or look_up(name, 2):
         return functools.partial(invoke, function, name)
     home = name.partition(".")[0]
     if home in _CARRIERS or name.startswith(__package__) or (isinstance(function, type) and _is_own(function, home)):
@@ -131,16 +140,21 @@ def _is_own(kind: type, home: str) -> bool:
     """Whether a class only holds what it is given, or hands it to code that is followed."""
     if issubclass(kind, tuple | list | dict | BaseException):
         return True
-    return home not in _FRAMEWORKS and (_is_followed(kind.__init__) or _is_followed(kind.__new__))  # type: ignore[misc]
+    return home not in _FRAMEWORKS and (_is_followed(kind.__init__) or _is_followed(kind.__new__))
 
 
 def invoke(function: Any, name: str, /, *args: Any, **kwargs: Any) -> Any:
     """Call a function that is not the model's own, with arguments that may be measured."""
     handler = HANDLERS.get(name)
-    rule = None if kwargs else primitive(name, len(args))
+    always = handler is not None and handler.when is When.ALWAYS
+    # First, since looking through the arguments would make `bisect` take linear time.
+    if handler and always and (result := handler.run(function, *args, **kwargs)) is not NotImplemented:
+        return result
+    rule = None if kwargs else look_up(name, len(args))
     if rule and not handler and Scalar in map(type, args):
         return apply(rule, function, args)
     owner = getattr(function, "__self__", None)
+    kwargs = {key: option for key, option in kwargs.items() if option is not _NOT_GIVEN}
     arguments = args, kwargs
     if type(owner) is np.ndarray and function.__name__ in _AS_FUNCTIONS and has_stand_ins(arguments):
         return call(getattr(np, function.__name__), owner, *args, **kwargs)
@@ -155,12 +169,9 @@ def invoke(function: Any, name: str, /, *args: Any, **kwargs: Any) -> Any:
         return result if target is None else target
     if isinstance(function, np.ufunc) and has_stand_ins(arguments):
         return HANDLERS["numpy.ufunc"].run(function, "__call__", *args, **kwargs)
-    if handler and (
-        tape or handler.when is When.ALWAYS or (handler.when is When.STAND_IN and has_stand_ins(arguments))
-    ):
-        if (result := handler.run(function, *args, **kwargs)) is not NotImplemented:
-            return result
-        tape = tape_of(arguments)
+    wanted = handler and not always and (tape or (handler.when is When.STAND_IN and has_stand_ins(arguments)))
+    if handler and wanted and (result := handler.run(function, *args, **kwargs)) is not NotImplemented:
+        return result
     if tape is None:
         return _call_plainly(function, name, args, kwargs)
     return apply(rule, function, args) if rule else without_rule(tape, function, name, args, kwargs)
@@ -190,9 +201,10 @@ def _call_plainly(function: Any, name: str, args: tuple[Any, ...], kwargs: dict[
 
     def adopted(part: Any, index: Any) -> Any:
         for source in sources if type(part) is np.ndarray else ():
-            if part is plain(source):
+            value = source._value if type(source) is Array else source
+            if part is value:
                 return source
-            if isinstance(source, np.ndarray) and np.may_share_memory(part, plain(source)):
+            if isinstance(value, np.ndarray) and np.may_share_memory(part, value):
                 if type(source) is not Array:
                     return part
                 view = function(*(source._slots if own is source else plain(own) for own in args), **plain(kwargs))
@@ -210,33 +222,37 @@ def without_rule(tape: Tape, function: Any, name: str, args: tuple[Any, ...], kw
         f"{name} has no rule for its derivative here. Write it in plain Python, or allow finite differences for this "
         f"call with --numeric {name}"
     )
-    # numpy's functions often just call the method of the same name, which leads back here.
-    runner = None if name in HANDLERS and reason in tape.inside else _python_code(tape, function)
+    # numpy's functions often just call the method of the same name, and its dispatch leads back here too.
+    again = reason in tape.inside
+    runner = None if again and name in HANDLERS else _python_code(tape, function)
     tape.inside.append(reason)
     try:
-        if runner or not name.startswith(_FRAMEWORKS):
+        if runner or not (again or name.startswith(_FRAMEWORKS)):
             try:
                 return (runner or function)(*args, **kwargs)
             except Exception as error:
                 if tape.refusal or not (runner or isinstance(error, TypeError | AttributeError)):
                     raise
         # Any error so far was the stand-ins' fault, unless the plain call fails too.
-        result = _call_plainly(function, name, args, kwargs)
-        parts = result if type(result) is tuple else (result,)
-        if all(
-            isinstance(part, float | complex | np.ndarray) and np.result_type(plain(part)).kind in "fc"
-            for part in parts
-        ) and not any(
-            np.may_share_memory(plain(part), item._value) for part in parts for item in stand_ins((args, kwargs))
-        ):
-            # Perhaps it is only printed or tested, so the verdict waits until the outputs are known.
-            parts = tuple(underived(plain(part), (args, kwargs), tape.inside[0]) for part in parts)
-            return parts if type(result) is tuple else parts[0]
-        for item in stand_ins((args, kwargs)):
-            tape.let_out(real_slots(item._slots), tape.inside[0])
-        return result
+        return _tainted(tape, _call_plainly(function, name, args, kwargs), list(stand_ins((args, kwargs))))
     finally:
         tape.inside.pop()
+
+
+def _tainted(tape: Tape, result: Any, sources: list[Any]) -> Any:
+    """New floats may be only printed or tested, so their refusal waits until they reach an output."""
+
+    def is_new(part: Any) -> bool:
+        floats = (type(part) is np.ndarray and part.dtype.kind in "fc") or isinstance(part, float | complex)
+        return floats and not any(np.may_share_memory(part, source._value) for source in sources)
+
+    parts = plain(result if type(result) is tuple else (result,))
+    if all(map(is_new, parts)):
+        parts = tuple(underived(part, sources, tape.inside[0]) for part in parts)
+        return parts if type(result) is tuple else parts[0]
+    for source in sources:
+        tape.let_out(real_slots(source._slots), tape.inside[0])
+    return result
 
 
 def _python_code(tape: Tape, function: Any) -> Callable[..., Any] | None:

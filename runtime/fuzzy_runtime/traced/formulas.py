@@ -67,7 +67,7 @@ class Primitive:
             self._compile([*lines, result("")], arrays=True),
         )
 
-    def _compile(self, lines: list[str], arrays: bool) -> Any:
+    def _compile(self, lines: list[str], arrays: bool) -> Callable[..., Any]:
         source = f"def formula({', '.join(self.names)}, f, slots=None):\n    " + "\n    ".join(lines)
         namespace = {**vars(math), **(_ARRAY_NAMES if arrays else {}), "np": np, "rules": rules}
         if "special." in source:
@@ -76,13 +76,17 @@ class Primitive:
         if arrays:
             tree = ast.fix_missing_locations(_Elementwise().visit(tree))
         exec(compile(tree, "<rule>", "exec"), namespace)
-        return namespace["formula"]
+        formula: Callable[..., Any] = namespace["formula"]
+        return formula
 
 
 @functools.cache
-def primitive(name: str, arguments: int) -> Primitive | None:
-    rule = rules.TABLE.get((name, arguments))
-    return Primitive(rule) if rule else None
+def primitive(name: str, arguments: int) -> Primitive:
+    return Primitive(rules.TABLE[name, arguments])
+
+
+def look_up(name: str, arguments: int) -> Primitive | None:
+    return primitive(name, arguments) if (name, arguments) in rules.TABLE else None
 
 
 def _choose(condition: Any, yes: Callable[[], Any], no: Callable[[], Any]) -> Any:

@@ -24,7 +24,9 @@ _SUBTRACT, _EXTREME = TABLE["operator.sub", 2], TABLE["builtins.max", 2]
 def apply(primitive: Primitive, function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
     """`function(*arguments)`, recorded by the rule of `primitive`."""
     tape = None
-    values, slots, active = [], [], []
+    values: list[Any] = []
+    slots: list[int] = []
+    active: list[int] = []
     for argument in arguments:
         if type(argument) is Scalar and type(argument._value) in REAL and tape in (None, argument._tape):
             tape = argument._tape
@@ -63,7 +65,9 @@ def _apply_to_any(primitive: Primitive, function: Callable[..., Any], arguments:
     if tape is None or not np.size(result):
         return writable(result)
     if not isinstance(result, np.ndarray | np.number | int | float | complex) or np.asarray(result).dtype == object:
-        tape.refuse(f"{{code}} puts a measured value in a {type(result).__name__}. Use floats and numpy arrays.")
+        tape.refuse(
+            f"{{code}} puts a measured value in a {type(result).__name__}. Use floats and arrays (.to_numpy())."
+        )
     active = tuple(i for i, argument in enumerate(arguments) if is_measured(argument) or tape_of(argument))
     for i in active:
         if primitive.rule.first[i] is None:
@@ -83,7 +87,8 @@ def _record(
 ) -> Any:
     shape = np.shape(result)
     kind = complex if any(np.iscomplexobj(value) for value in (*values, result)) else float
-    numbers = [np.asarray(value, kind)[()] for value in (*values, result)]
+    kinds = [kind if partial else float for partial in primitive.rule.first] + [kind]
+    numbers = [np.asarray(value, own)[()] for value, own in zip((*values, result), kinds, strict=True)]
     slots = [np.asarray(own) for own in slots]
     if kind is complex and primitive.rough:
         tape.refuse("{code} has no derivative for complex numbers. Apply it to the real and imaginary parts.")
@@ -173,7 +178,7 @@ def underived(value: Any, sources: Any, text: str) -> Any:
     if tape is None or not np.size(value):
         return value
     slots = np.concatenate([real_slots(item._slots) for item in stand_ins(sources)])
-    total = record_sums(tape, slots)
+    total = record_sums(tape, slots, np.linspace(1, 2, len(slots)))  # unequal, so that x and -x do not cancel
     out = record(tape, np.shape(value), [(total, 1.0)])
     tape.holes.append(Hole(tape.describe(text), 1, out.ravel(), *[np.full(out.size, total)] * 2))
     return attach(value, out * (1 + 1j) if np.iscomplexobj(value) else out, tape)

@@ -32,15 +32,20 @@ def user_frame() -> FrameType:
     return frame
 
 
-def describe(origin: Origin, frame: FrameType, text: str) -> str:
+def model_frame(origin: Origin, frame: FrameType) -> FrameType:
+    """The model's own frame that led to `frame`, or that itself if there is none."""
+    outer: FrameType | None = frame
+    while outer and not origin.model_line(outer.f_code.co_filename, outer.f_lineno):
+        outer = outer.f_back
+    return outer or frame
+
+
+def describe(origin: Origin, frame: FrameType, outer: FrameType, text: str) -> str:
     """Put the model's line before `text`, with the library's if inside one. `{code}` becomes the running expression."""
     inner = origin.place(frame.f_code.co_filename, frame.f_lineno)
     if "{code}" in text:
         text = text.replace("{code}", _expression(frame))
-    outer: FrameType | None = frame
-    while outer and not origin.model_line(outer.f_code.co_filename, outer.f_lineno):
-        outer = outer.f_back
-    if outer is None or outer is frame:
+    if outer is frame:
         return f"{inner}: {text}"
     return f"{origin.place(outer.f_code.co_filename, outer.f_lineno)}: in {frame.f_code.co_name} ({inner}), {text}"
 

@@ -32,7 +32,6 @@ _ARITHMETIC = {
     "floordiv": np.floor_divide,
     "mod": np.remainder,
     "pow": np.power,
-    "matmul": np.matmul,
 }
 _MOVING_METHODS = "compress copy diagonal flatten ravel repeat reshape squeeze swapaxes take transpose"
 _FUNCTION_METHODS = (
@@ -66,7 +65,7 @@ def _binary(name: str, operation: Callable[[Any, Any], Any], reflection: bool = 
 
 def _by_rule(name: str, function: Callable[..., Any], count: int) -> Callable[..., Any]:
     rule = primitive(name, count)
-    return (lambda *args: apply(rule, function, args)) if rule else functools.partial(call, np.matmul)
+    return lambda *args: apply(rule, function, args)
 
 
 def _in_place(ufunc: np.ufunc) -> Callable[[Any, Any], Any]:
@@ -108,6 +107,8 @@ for _name in ("lt", "le", "gt", "ge", "eq", "ne"):
     _binary(_name, functools.partial(doubts.compare, getattr(operator, _name)), reflection=False)
 for _name in ("and", "or", "xor", "lshift", "rshift"):
     _binary(_name, _by_rule("operator.floordiv", getattr(operator, f"__{_name}__"), 2))  # all staircases
+_binary("matmul", functools.partial(call, np.matmul))
+_define("__imatmul__", _in_place(np.matmul), (Array,))
 _binary("divmod", functools.partial(ufuncs.several, "builtins.divmod", divmod))
 for _name in ("neg", "pos"):
     _define(f"__{_name}__", _by_rule(f"operator.{_name}", getattr(operator, _name), 1))

@@ -91,8 +91,11 @@ def name_of(function: Any) -> str:
     if not isinstance(own, str) or (inspect.isfunction(type(function).__call__) and not isinstance(function, type)):
         return f"{name_of(type(function))}.__call__"
     module = getattr(function, "__module__", None) or getattr(owner, "__name__", None) or "builtins"
-    if isinstance(function, np.ufunc) and module == "builtins":
-        module = "numpy"
+    if isinstance(function, np.ufunc) and module == "builtins":  # compiled elsewhere, and unaware of its module
+        homes = [
+            home for home, loaded in list(sys.modules.items()) if getattr(loaded, "__dict__", {}).get(own) is function
+        ]
+        module = min(homes, key=len, default="ufunc")
     path = module.lstrip("_").split(".")
     # The shortest path at which the library offers it.
     for home in (".".join(path[:length]) for length in range(1, len(path) + 1)):

@@ -10,6 +10,7 @@ import ast
 import copy
 import functools
 import linecache
+import sys
 import threading
 import warnings
 import weakref
@@ -20,6 +21,7 @@ from typing import Any, NamedTuple
 # Compiled as a constant and then replaced by the hooks, so that the function's globals stay untouched.
 _PLACEHOLDER = "\0hooks"
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef, ast.Lambda)
+_DEEPEST = 5000  # Python compiles deeper expressions from text than from a tree
 _FUTURE = __future__.annotations.compiler_flag
 
 
@@ -40,10 +42,15 @@ class Rewriter:
             return known[1]
         with self._lock, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the module's own were given when it was imported
+            linecache.checkcache(code.co_filename)
+            limit = sys.getrecursionlimit()
+            sys.setrecursionlimit(max(limit, _DEEPEST))
             try:
                 result = self._rewrite(code, "".join(linecache.getlines(code.co_filename, namespace)))
             except (SyntaxError, ValueError, RecursionError):
                 result = Rewritten(None)
+            finally:
+                sys.setrecursionlimit(limit)
         self._remember(code, result)
         return result
 

@@ -1,6 +1,8 @@
 """One traced run of a model."""
 
 import gc
+import re
+import traceback
 from collections.abc import Callable, Sequence
 from types import FunctionType, ModuleType
 from typing import Any
@@ -43,8 +45,9 @@ def trace(
             follower.meet(tape, argument)
         try:
             returned = callee(function)(*args, **kwargs)
-        except Exception:
+        except Exception as error:
             if tape.refusal is None:
+                _blame_stand_ins(origin, error)
                 raise
         if tape.refusal:
             raise tape.refusal
@@ -57,6 +60,17 @@ def trace(
         CURRENT.reset(token)
         give_back(tape)
         tape.close()
+
+
+def _blame_stand_ins(origin: Origin, error: Exception) -> None:
+    """Python itself rejects a stand-in in a few places, and then names its class."""
+    if isinstance(error, TypeError) and re.search(r"(type |')(Scalar|Array)\b", str(error)):
+        lines = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
+        own = [origin.place(*line) for line in lines if origin.model_line(*line)] or [origin.source]
+        raise PropagationError(
+            f"{own[-1]}: a measured value reaches code that takes only plain numbers. Use plain arithmetic, or allow "
+            "finite differences for the call with --numeric DOTTED.NAME"
+        ) from error
 
 
 def _inputs(tape: Tape, values: Sequence[float | Floats]) -> list[Any]:
@@ -97,7 +111,8 @@ def _output(tape: Tape, function: Any, leaf: Any, route: Route, outputs: list[In
 
 
 def _hides_measured(whole: Any) -> bool:
-    seen, pending = set(), [whole]
+    seen: set[int] = set()
+    pending = [whole]
     while pending and len(seen) < _DEEPEST:
         item = pending.pop()
         if type(item) in TRACED:

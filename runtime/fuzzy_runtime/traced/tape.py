@@ -85,9 +85,10 @@ class Tape:
 
     def describe(self, text: str) -> str:
         frame = places.user_frame()
-        key = frame.f_code.co_filename, frame.f_lineno, frame.f_lasti, frame.f_back and frame.f_back.f_lineno, text
+        outer = places.model_frame(self.origin, frame)
+        key = id(frame.f_code), frame.f_lineno, frame.f_lasti, outer.f_lineno, text
         if key not in self._texts:
-            self._texts[key] = places.describe(self.origin, frame, text)
+            self._texts[key] = places.describe(self.origin, frame, outer, text)
         return self._texts[key]
 
     def warn(self, text: str) -> None:

@@ -19,7 +19,7 @@ READERS = frozenset(
 )
 _NUMBER = re.compile(r"\d+\.\d*(?:[eE][-+]?\d+)?|\d+[eE][-+]?\d+")
 _BINARY = dis.opmap["BINARY_OP"]
-_PERCENT = {instruction.arg for instruction in dis.get_instructions("a % b; a %= b") if instruction.opcode == _BINARY}
+_PERCENT = {instruction.arg for instruction in dis.Bytecode("a % b; a %= b") if instruction.opcode == _BINARY}
 
 
 def note(whole: Any) -> None:
@@ -43,10 +43,10 @@ def check_reading(tape: Tape, name: str, args: tuple[Any, ...], result: Any = No
         source = str(result)
     elif isinstance(source, list | tuple | np.ndarray):
         source = str(source) if np.asarray(source, object).size and type(np.ravel(source)[0]) is np.str_ else ""
-    if not isinstance(source, str | bytes) or not re.search(r"\d", source := str(source)):
+    if not isinstance(source, str | bytes) or not re.search(r"\d", str(source)):
         return
     printed = np.concatenate(tape.printed)
-    for number in map(Decimal, _NUMBER.findall(source)):
+    for number in map(Decimal, _NUMBER.findall(str(source))):
         last_digit = float(Decimal(1).scaleb(int(number.as_tuple().exponent)))
         if number and (abs(printed - float(number)) <= last_digit / 2 + 1e-15 * printed).any():
             tape.refuse("{code} reads a measured value back from text, without its error. Keep it a number.")

@@ -8,9 +8,10 @@ import numpy as np
 from ..derivatives import Indices
 from ..errors import PropagationError
 from .graph import Gap
-from .nodes import Node, listed
+from .nodes import Node, absolute, forward, listed
 from .tape import Hole, Tape
 
+_ROUNDING = 1e-14
 _FLAGS = 62  # in one sweep, beside the lowest bit, which says that a slot is uncertain
 
 
@@ -31,8 +32,9 @@ def judge(tape: Tape, outputs: Sequence[Indices], order: int) -> tuple[list[list
         marks[text] = [results[uncertain[arguments]]]
     fatal: dict[str, list[Any]] = {}
     harmless: dict[tuple[str, int], list[Hole]] = {}
+    moving = uncertain & ~_constant(tape) if tape.holes else uncertain
     for hole in sorted(tape.holes, key=lambda hole: hole.order):
-        if hole.order <= order and (both := uncertain[hole.p] & uncertain[hole.q]).any():
+        if hole.order <= order and (both := moving[hole.p] & moving[hole.q]).any():
             fatal.setdefault(hole.text, []).append(hole.out[both])
         harmless.setdefault((hole.text, hole.order), []).append(hole)
     sources = [*fatal.values(), *([hole.out for hole in holes] for holes in harmless.values()), *marks.values()]
@@ -58,6 +60,25 @@ def judge(tape: Tape, outputs: Sequence[Indices], order: int) -> tuple[list[list
             if everywhere or flags[own].any():
                 texts.append(text)
     return warnings, [gap for gap in gaps if gap.inputs.any()]
+
+
+@np.errstate(all="ignore")
+def _constant(tape: Tape) -> Any:
+    """Where first and second derivatives both cancel to rounding, as in `(r - 2 * r) / r`."""
+    constant = tape.spreads()[: tape.size] == 0
+    if not any(constant[hole.p].any() for hole in tape.holes):
+        return constant
+    move = np.random.default_rng(0).uniform(0.5, 1.5, (len(tape.half_widths), 1)) * tape.half_widths[:, None]
+    changes = []
+    for nodes in (tape.nodes, absolute(tape.nodes)):
+        first, second = np.zeros((2, tape.size, 1))
+        first[1 : len(move) + 1] = move
+        forward(nodes, first)
+        for node in nodes:
+            for p, q, bend in node[2]:
+                second[node[0]] += bend * first[p] * first[q]
+        changes.append(np.hstack([first, forward(nodes, second)]))
+    return constant & (abs(changes[0]) <= _ROUNDING * changes[1]).all(axis=1)
 
 
 def _joined(slots: Sequence[Any]) -> Indices:

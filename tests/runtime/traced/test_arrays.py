@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy
 
 V = np.array([1.1, 0.4, 2.3, 1.7])
 M = np.array([[2.0, 0.3], [0.7, 1.4]])
@@ -56,30 +57,33 @@ statistics.mean(v) * s, statistics.stdev(v), statistics.pvariance(list(v), s), s
 statistics.fmean(a * a for a in v), statistics.geometric_mean(v), statistics.harmonic_mean(v)
 statistics.linear_regression(list(v), list(v * v)), statistics.correlation(list(v), list(v**3))
 statistics.NormalDist(v[0], s).cdf(v[1]), statistics.NormalDist().pdf(s), statistics.quantiles(v * s)
-scipy.integrate.trapezoid(v * v, v), scipy.integrate.simpson(v * v, dx=s), scipy.integrate.cumulative_trapezoid(v, v * s)
+scipy.integrate.trapezoid(v * v, v), scipy.integrate.simpson(v * v, dx=s)
+scipy.integrate.cumulative_trapezoid(v, v * s)
 np.fft.rfft(v * s).real, abs(np.fft.fft(v)), np.fft.irfft(np.fft.rfft(v) * s), scipy.signal.detrend(v * v)
 """
 
 TABLES = """
 np.interp(v, [0, 1, 2], [1.0, 3.0, 2.0]) * s, np.interp(s, np.sort(v), v * v), np.interp(v, [1, 2], [0, s], s, s * s)
+np.unique(v) * s, np.nanprod(v), np.polyint(v), np.vander(v, 3)
 np.polyval(v, s), np.polyval([1, 2, 3], v), np.poly1d([1, 2, 3])(s), np.polyval(np.polyder(v), s), np.poly1d(v)(s)
 np.polyfit([1, 2, 3, 5], v * v, 2), np.polyfit(v, v**3, 1, w=v), np.polyfit(v, [1, 2, 3, 5], 1, cov=True)
-P = np.polynomial; P.polynomial.polyval(s, v), P.Polynomial([1, 2, 3])(v), P.chebyshev.chebval(s, v), P.Polynomial(v)(s)
-P = np.polynomial; P.polynomial.polyfit(v, v**3, 1), P.Polynomial.fit([1, 2, 3, 5], v, 2)(s), P.Legendre([1, 2, 3])(s)
+P.polynomial.polyval(s, v), P.Polynomial([1, 2, 3])(v), P.chebyshev.chebval(s, v), P.Polynomial(v)(s)
+P.polynomial.polyfit(v, v**3, 1), P.Polynomial.fit([1, 2, 3, 5], v, 2)(s), P.Legendre([1, 2, 3])(s)
 np.sort(np.roots([1.0, -v[2] * 2, s]).real), np.roots([v[0], v[1], v[2], s]).imag.max()
-I = scipy.interpolate; t = [0, 1, 2, 3, 4]; y = [1, 3, 2, 5, 4]; I.CubicSpline(t, y)(v), I.PchipInterpolator(t, y)(s)
-I = scipy.interpolate; t = [0, 1, 2, 3, 4]; y = [1, 3, 2, 5, 4]; I.interp1d(t, y)(v) * s, I.interp1d(t, y, "cubic")(s)
-I = scipy.interpolate; t = [1, 2, 3, 4, 5]; y = [1, 3, 2, 5, 4]; I.UnivariateSpline(t, y, s=0, ext=3)(v)
-I = scipy.interpolate; t = [0, 1, 2, 3, 4]; y = [1, 3, 2, 5, 4]; I.splev(v, I.splrep(t, y)), I.make_interp_spline(t, y, 1)(s)
-I = scipy.interpolate; t = np.arange(5.0); I.RectBivariateSpline(t, t, np.sin(np.outer(t, t)))(s, v[0])
+t, y = range(5), [1, 3, 2, 5, 4]; I.CubicSpline(t, y)(v), I.PchipInterpolator(t, y)(s)
+t, y = range(5), [1, 3, 2, 5, 4]; I.interp1d(t, y)(v) * s, I.interp1d(t, y, "cubic")(s)
+t = [1, 2, 3, 4, 5]; y = [1, 3, 2, 5, 4]; I.UnivariateSpline(t, y, s=0, ext=3)(v)
+t, y = range(5), [1, 3, 2, 5, 4]; I.splev(v, I.splrep(t, y)), I.make_interp_spline(t, y, 1)(s)
+t = np.arange(5.0); I.RectBivariateSpline(t, t, np.sin(np.outer(t, t)))(s, v[0])
 scipy.interpolate.bisplev(s, v[0], [[0, 0, 2, 2], [0, 0, 1, 1], [1.0, 2.0, 4.0, 3.0], 1, 1])
-I = scipy.interpolate; I.interp1d([0, 1, 2, 3], v, fill_value="extrapolate")(3 * s)
-I = scipy.interpolate; I.CubicSpline([0, 1, 2, 3], v)(s), I.RegularGridInterpolator(([0, 2], [0, 3]), [[1, 2], [3, 7]])([s, v[0]])
+I.interp1d([0, 1, 2, 3], v, fill_value="extrapolate")(3 * s)
+I.CubicSpline([0, 1, 2, 3], v)(s), I.RegularGridInterpolator(([0, 2], [0, 3]), [[1, 2], [3, 7]])([s, v[0]])
 """
 
 MATRICES = """
 m @ m, m @ v[:2], v[:2] @ m, v @ v, np.dot(m, [1.0, 2.0]), np.ones((3, 2)) @ m, np.ones(4).dot(v * v), np.inner(m, m)
-np.einsum("ij,jk->ik", m, m), np.einsum("ii", m * m), np.einsum("...j,j", m, v[:2]), np.tensordot(m, m, 2), np.trace(m @ m)
+np.einsum("ij,jk->ik", m, m), np.einsum("ii", m * m), np.einsum("...j,j", m, v[:2])
+np.tensordot(m, m, 2), np.trace(m @ m)
 np.kron(m, m), np.cross(v[:3], v[1:]), np.vdot(m, m), np.linalg.matrix_power(m, 3), np.linalg.multi_dot([m, m, m])
 np.linalg.solve(m, v[:2]), np.linalg.inv(m), np.linalg.solve([[1, 2], [3, 5]], m * m), scipy.linalg.solve(m, v[2:])
 np.linalg.solve(np.stack([m, m @ m]), m), np.linalg.det(np.stack([m, m * m])), np.linalg.slogdet(m)[1]
@@ -88,14 +92,16 @@ np.linalg.norm(v), np.linalg.norm(m), np.linalg.norm(m, axis=0), np.linalg.norm(
 np.linalg.lstsq(np.c_[v, np.ones(4)], m.ravel())[:2], np.linalg.pinv(np.c_[v, m.ravel()])
 np.linalg.eigvalsh(m), np.linalg.eigh(m)[1] ** 2, np.linalg.cholesky(m)
 z = np.linalg.solve(m + 1j * v.reshape(2, 2), [1, 2j]); z.real, z.imag, abs(np.linalg.det(m * (1 + 1j) + 1))
-z = np.exp(1j * v) / (m[0, 0] + 1j); abs(z), np.angle(z), z.conj().imag, np.sum(z * z).real, np.std(z), np.real(z.mean())
+z = np.exp(1j * v) / (m[0, 0] + 1j); abs(z), np.angle(z), z.conj().imag, np.sum(z * z).real, np.std(z), np.real(z[0])
 z = np.zeros(4, complex); z[:2] = m[0]; z.imag = v; z[3] = v[0] * 2j; np.sqrt(z).real, (z ** m[1, 0]).imag
 """
 
 
 @pytest.mark.parametrize("body", (MOVES + REDUCTIONS + TABLES).replace("\n\n", "\n").strip().splitlines())
 def test_vectors(model, body):
-    model("v, s", body).check(V, 1.3)
+    made = model("v, s", body)
+    made.namespace |= {"I": scipy.interpolate, "P": np.polynomial}
+    made.check(V, 1.3)
 
 
 @pytest.mark.parametrize("body", MATRICES.strip().splitlines())

@@ -39,9 +39,17 @@ QUIET = [
     "math.sqrt(0.0 * x) + 0.0 * math.sqrt(x) + 0.0**y + x**0 + x**2 + x**3",
     "v = np.array([x, y]); np.sqrt((v[:, None] - v) ** 2).sum()",
     "y if np.linalg.cond([[y, 1], [0, 1]]) < 1e9 else x",
+    "math.acos((y / 2 - y) / (y / 2)) + math.sqrt(y * y - y**2)",
     "1 / (1 + np.exp(400 * y))",
 ]
-NO_DERIVATIVE = ["math.sqrt(x)", "math.sqrt(x) ** 2", "math.sqrt(x * x)", "np.std([y, 2.0])", "np.linalg.norm([x, x])"]
+NO_DERIVATIVE = [
+    "math.sqrt((y * y + (x + 2) ** 2) / 2 - ((y + x + 2) / 2) ** 2)",
+    "math.sqrt(x)",
+    "math.sqrt(x) ** 2",
+    "math.sqrt(x * x)",
+    "np.std([y, 2.0])",
+    "np.linalg.norm([x, x])",
+]
 LEAKS = [
     "import struct; struct.unpack('d', struct.pack('d', y))[0]",
     "import decimal; float(decimal.Decimal(y))",
@@ -68,6 +76,9 @@ LEAKS = [
     "import pandas; (pandas.Series([2.0, 1.0]) * y).mean()",
     "np.add(y, 1, out=BUFFER); BUFFER",
     "{y}",
+    "np.frompyfunc(math.exp, 1, 1)(y)",
+    "float.is_integer(y) * 1.0",
+    "scipy.special.zeta(y + 1, -(-y))",
     "(t for t in [y])",
     "import types; types.SimpleNamespace(a=[y])",
     "y * 1j",

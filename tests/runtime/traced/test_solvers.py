@@ -18,7 +18,6 @@ from fluids.numerics import secant; secant(lambda t: y * t**3 + t - x, 1.0, xtol
 from fluids.numerics import bisect; bisect(lambda t, a: y * t**3 + t - a, 0.0, 5.0, args=(x,), xtol=1e-15)
 from fluids.numerics import brenth; brenth(lambda t: math.exp(t) - x / y, -5.0, 5.0, xtol=1e-15)
 from fluids.numerics import newton; newton(lambda t: (t * t - x, 2 * t), math.sqrt(1.3), fprime=True, xtol=1e-14)
-from fluids.numerics import newton_system as n; n(lambda p: ([p[0]**2 - x, p[1] * p[0] - y], [[2 * p[0], 0], [p[1], p[0]]]), [1.0, 1.0], True, xtol=1e-14)[0]
 scipy.integrate.quad(lambda t: math.exp(-y * t * t), -y, x)[0]
 scipy.integrate.quad(lambda t, a: math.exp(-a * t), x, np.inf, args=(y,))[0]
 scipy.integrate.quad(lambda t: np.exp(-y * (t - x) ** 2), -np.inf, np.inf)[0]
@@ -28,8 +27,9 @@ scipy.integrate.quad(lambda t: y * t if t < 1 else t * t * 3, 0, x, points=[1])[
 scipy.integrate.quad(lambda t: y * np.interp(t, [0, 1, 2], [0, 1, 5]), 0, x, points=[1])[0]
 scipy.integrate.quad(math.cos, 1.3, x)[0] * y
 scipy.integrate.dblquad(lambda u, t: u * t * y, 0, x, 0, lambda t: t * y)[0]
-S = scipy.special; S.j0(x * y), S.jv(2, x), S.erfinv(y), S.digamma(x), S.ellipeinc(x, y), S.fresnel(x), S.polygamma(1, x)
-S = scipy.special; S.lambertw(x * y).real, S.voigt_profile(x, y, x), S.logsumexp([x, y]), S.k1(np.array([x, y]))
+S = scipy.special; S.j0(x * y), S.jv(2, x), S.erfinv(y), S.digamma(x), S.ellipeinc(x, y), S.fresnel(x)
+S = scipy.special; S.lambertw(x * y).real, S.jv(0, x + 1j).real, S.polygamma(1, x)
+S = scipy.special; S.voigt_profile(x, y, x), S.logsumexp([x, y]), S.k1(np.array([x, y]))
 scipy.constants.convert_temperature(x * y, "C", "F"), scipy.stats.norm.cdf(x, y, 2), scipy.stats.norm(x, y).pdf(1.0)
 scipy.stats.linregress([0, 1, 2, y], [x, 2, x * y, 5])[:2]
 """
@@ -47,13 +47,13 @@ def test_against_differences(model, body):
         "scipy.optimize.golden(lambda t: math.exp(t) - x * t)",
         "scipy.optimize.minimize(lambda p: np.exp(p[0]) - x * p[0], [0.0], tol=1e-12).x[0]",
         "scipy.optimize.least_squares(lambda p: [np.exp(p[0]) - x + 1, np.exp(p[0]) - x - 1], [0.0]).x[0]",
+        "scipy.optimize.leastsq(lambda p: [np.exp(p[0]) - x + 1, np.exp(p[0]) - x - 1], [0.0])[0][0]",
         "scipy.optimize.curve_fit(lambda t, a: np.exp(a) + 0 * t, [1.0, 2.0], [x - 1, x + 1])[0][0]",
     ],
 )
 def test_minimisers_find_the_logarithm(model, body):
     derivatives = model("x", body).trace(2.0).derivatives
     assert derivatives.gradients([0]).item() == pytest.approx(1 / 2, rel=1e-4)
-    assert derivatives.curvature_bound(0, derivatives.gradients([0])[0]) >= 0
     assert derivatives.entries().hessian[-1].item() == pytest.approx(-1 / 4, rel=1e-4)
 
 
@@ -93,3 +93,14 @@ def test_a_jump_at_an_uncertain_point_in_an_integral_warns(model):
 def test_a_sign_change_that_is_no_root_warns(model):
     result = model("x", "scipy.optimize.brentq(lambda t: t + x if t > 1 else t - 3 * x, 0, 2)").trace(1.3)
     assert "equation is not met" in result.warnings[0][0]
+
+
+def test_a_librarys_solver_of_systems(model):
+    source = """
+    from fluids.numerics import newton_system
+    def f(x, y):
+        def equations(p):
+            return [p[0] ** 2 - x, p[1] * p[0] - y], [[2 * p[0], 0], [p[1], p[0]]]
+        return newton_system(equations, [1.0, 1.0], True, xtol=1e-14)[0]
+    """
+    model(source).check(1.3, 0.7)

@@ -85,3 +85,10 @@ def _searchsorted(function: Any, a: Any, v: Any, side: str = "left") -> Any:
 def _digitize(function: Any, x: Any, bins: Any, right: bool = False) -> Any:
     _searchsorted(np.searchsorted, as_array(bins)[np.argsort(plain(bins))], x)
     return function(plain(x), plain(bins), right)
+
+
+@composite("numpy", "unique")
+def _unique(ar: Any) -> Any:
+    line = as_array(ar).reshape(-1)
+    _argsort(np.argsort, line)  # readings that are equal only by chance are a tie
+    return line[np.unique(plain(line), return_index=True)[1]]

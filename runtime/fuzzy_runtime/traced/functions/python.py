@@ -3,6 +3,7 @@
 import cmath
 import functools
 import math
+import operator
 import sys
 from typing import Any
 
@@ -22,7 +23,7 @@ def _is_real(item: Any) -> bool:
     return isinstance(item, float | int | np.floating | np.integer)
 
 
-@handles("builtins", "type hasattr", When.STAND_IN)
+@handles("builtins", "type hasattr", When.ALWAYS)
 def _inspect(function: Any, item: Any, /, *args: Any, **kwargs: Any) -> Any:
     return function(item._value if type(item) in TRACED else item, *args, **kwargs)
 
@@ -87,22 +88,29 @@ def _show(function: Any, /, *args: Any, **kwargs: Any) -> Any:
 def _extreme(function: Any, /, *args: Any, **kwargs: Any) -> Any:
     items = list(args[0]) if len(args) == 1 else args
     rule = primitive("builtins.max", 2)
-    if rule and kwargs.get("key") is None and Scalar in map(type, items) and all(map(_is_real, items)):
+    if kwargs.get("key") is None and Scalar in map(type, items) and all(map(_is_real, items)):
         return functools.reduce(lambda best, item: apply(rule, function, (best, item)), items)
     return _by_key(function, items, **kwargs) if args else function()
 
 
+_OPERATORS = ("add", "sub", "mul", "truediv", "pow")
+
+
+@handles("builtins", " ".join(f"float.__{side}{name}__" for name in _OPERATORS for side in ("", "r")))
+def _method_of_float(function: Any, a: Any, b: Any, /) -> Any:
+    name = function.__name__.strip("_")
+    return getattr(operator, name)(a, b) if name in _OPERATORS else getattr(operator, name[1:])(b, a)
+
+
 @handles("builtins", "round")
 def _round(function: Any, number: Any, ndigits: Any = None) -> Any:
-    rule = primitive("builtins.round", 1)
-    return apply(rule, lambda value: function(value, plain(ndigits)), (number,)) if rule else NotImplemented
+    return apply(primitive("builtins.round", 1), lambda value: function(value, plain(ndigits)), (number,))
 
 
 @handles("math", "comb factorial gcd isqrt lcm perm")
 def _of_whole_numbers(function: Any, /, *args: Any) -> Any:
     """Their arguments can only be steps, which they pass on."""
-    rule = primitive("builtins.int", 1)
-    return apply(rule, lambda _: function(*plain(args)), (sum(args),)) if rule else NotImplemented
+    return apply(primitive("builtins.int", 1), lambda _: function(*plain(args)), (sum(args),))
 
 
 @handles("builtins", "sum", When.ALWAYS)
@@ -150,8 +158,7 @@ def _isclose(function: Any, a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any
 
 @handles("cmath", "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh")
 def _analytic(function: Any, /, *args: Any) -> Any:
-    rule = primitive(f"math.{function.__name__}", len(args))
-    return apply(rule, function, args) if rule else NotImplemented
+    return apply(primitive(f"math.{function.__name__}", len(args)), function, args)
 
 
 @composite("builtins", "complex")
@@ -176,7 +183,7 @@ def _rect(r: Any, phi: Any, /) -> Any:
     return r * call(cmath.exp, 1j * phi)
 
 
-_STATISTICS = {
+_STATISTICS: dict[str, Any] = {
     "mean": np.mean,
     "median": ordering.median,
     "harmonic_mean": lambda data: 1 / np.mean(1 / data),
@@ -214,7 +221,8 @@ def _of_an_iterable(function: Any, /, data: Any, *args: Any, **kwargs: Any) -> A
 def _vectorized(function: Any, /, *args: Any, **kwargs: Any) -> Any:
     if function.signature or function.pyfunc is None:
         return NotImplemented
-    given = {**dict(enumerate(args)), **kwargs}
+    given: dict[Any, Any] = dict(enumerate(args))
+    given |= kwargs
     keys = [key for key in given if key not in function.excluded]
     arrays = call(np.broadcast_arrays, *(as_array(given[key]) for key in keys))
     if not keys or not arrays[0].size:

@@ -173,7 +173,7 @@ def contract(a: Any, b: Any) -> Any:
     if type(a) is not Array or is_measured(b) or weights.dtype.kind == "c" or not np.isfinite(weights).all():
         return total(a * b)
     value = np.einsum("...i,...i->...", a._value, weights)
-    slots = np.broadcast_to(a._slots, np.broadcast_shapes(a.shape, weights.shape))
+    slots = np.broadcast_to(a._slots, np.broadcast_shapes(a._value.shape, weights.shape))
     return attach(value, record_sums(a._tape, slots, weights), a._tape)
 
 

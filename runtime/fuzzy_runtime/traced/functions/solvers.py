@@ -45,7 +45,7 @@ class _Problem:
 
             return callback if callable(option) and name not in ("callback", "method") else plain(option)
 
-        bound = inspect.BoundArguments(self.call.signature, {k: plainly(k, v) for k, v in self.options.items()})  # type: ignore[arg-type]
+        bound = inspect.BoundArguments(self.call.signature, {k: plainly(k, v) for k, v in self.options.items()})
         with self.tape.searching():
             result = self._solver(*bound.args, **bound.kwargs)
         if not self._measured and self.tape.comparisons > comparisons:
@@ -180,6 +180,14 @@ def _least_squares(problem: _Problem) -> Any:
     result.cost = pin(result.cost, call(np.sum, result.fun**2) / 2)
     _hide(result, result.x, "jac")
     return result
+
+
+@_solver("leastsq")
+def _leastsq(problem: _Problem) -> Any:
+    if problem.options.get("full_output"):
+        return NotImplemented
+    x, status = problem.solve()
+    return problem.minimum(lambda x: call(np.sum, as_array(problem.evaluate(x)) ** 2), x), status
 
 
 @_solver("curve_fit")

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import differences, doubts
 from ..calls import call, without_rule
-from ..formulas import primitive
+from ..formulas import look_up, primitive
 from ..operations import apply
 from ..registry import HANDLERS, composite, handles, name_of
 from ..values import Array, as_array, attach, pin, plain, slots_of, tape_of, writable
@@ -55,7 +55,7 @@ def run(ufunc: Any, method: str, /, *args: Any, **kwargs: Any) -> Any:
 def _traced(ufunc: Any, name: str, method: str, args: list[Any], kwargs: dict[str, Any]) -> Any:
     if np.dtype(kwargs.get("dtype") or float).kind not in "fc":
         return NotImplemented
-    if method in ("reduce", "accumulate") and primitive(name, 2):
+    if method in ("reduce", "accumulate") and look_up(name, 2):
         return reductions.of_ufunc(ufunc, method, *args, **kwargs)
     if method == "outer":
         left = as_array(args[0])
@@ -76,7 +76,7 @@ def _traced(ufunc: Any, name: str, method: str, args: list[Any], kwargs: dict[st
         return function(*plain(args))
     if ufunc.nout > 1:
         return several(name, function, *args)
-    rule = primitive(name, len(args))
+    rule = look_up(name, len(args))
     return apply(rule, function, args) if rule else NotImplemented
 
 
@@ -94,7 +94,7 @@ def _at(ufunc: Any, target: Any, index: Any, *operands: Any) -> None:
 
 def several(name: str, function: Callable[..., Any], *args: Any) -> Any:
     """A function that returns two numbers, each with a rule."""
-    first, second = (primitive(f"{name}[{i}]", len(args)) for i in range(2))
+    first, second = (look_up(f"{name}[{i}]", len(args)) for i in range(2))
     if first is None or second is None:
         return NotImplemented
     return apply(first, lambda *own: function(*own)[0], args), apply(second, lambda *own: function(*own)[1], args)
@@ -114,8 +114,7 @@ def absolute(function: Any, x: Any, /, **kwargs: Any) -> Any:
         return function(x)
     if type(value) is not float and np.iscomplexobj(value):
         return pin(function(value, **kwargs), call(np.hypot, x.real, x.imag))
-    rule = primitive("builtins.abs", 1)
-    return apply(rule, functools.partial(function, **kwargs), (x,)) if rule else NotImplemented
+    return apply(primitive("builtins.abs", 1), functools.partial(function, **kwargs), (x,))
 
 
 def conjugate(value: Any, x: Any) -> Any:
@@ -140,8 +139,7 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
 
 @handles("numpy", "round around")
 def _round(function: Any, a: Any, decimals: int = 0) -> Any:
-    rule = primitive("numpy.round", 1)
-    return apply(rule, functools.partial(function, decimals=operator.index(decimals)), (a,)) if rule else NotImplemented
+    return apply(primitive("numpy.round", 1), functools.partial(function, decimals=operator.index(decimals)), (a,))
 
 
 @handles("numpy", "isclose allclose")
