@@ -9,7 +9,7 @@ import numpy as np
 from . import places
 from .formulas import Primitive
 from .spread import CANCELLED
-from .tape import Tape
+from .tape import Stop, Tape
 from .values import REAL, plain, slots_of, tape_of
 
 TIE = (
@@ -34,8 +34,11 @@ def compare(test: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
         tape.comparisons += 1
         ordered = test not in _EQUALITIES
         if type(a) in REAL and type(b) in REAL:
-            spread = tape.spreads().item
-            _judge(tape, float(a), float(b), spread(slots_of(left)), spread(slots_of(right)), ordered, bool)
+            spread, p, q = tape.spreads().item, slots_of(left), slots_of(right)
+            _judge(tape, float(a), float(b), spread(p), spread(q), ordered, bool)
+            residual, tolerance = (p, b) if abs(a) < b else (q, a) if abs(b) < a else (0, 0)
+            if ordered and residual and not spread(residual):
+                tape.stops.append(Stop(tape.describe(TOLERANCE), residual, _FAR * tolerance))
         elif (a := np.asarray(a)).dtype.kind in "biufc" and (b := np.asarray(b)).dtype.kind in "biufc":
             with np.errstate(all="ignore"):
                 _judge(tape, a, b, spread_of(tape, left), spread_of(tape, right), ordered, np.any)

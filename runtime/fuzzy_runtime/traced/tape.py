@@ -37,6 +37,14 @@ class Escape(NamedTuple):
     as_index: bool
 
 
+class Stop(NamedTuple):
+    """A tolerance met by a residual whose first derivatives have cancelled. Its second ones may not have."""
+
+    text: str
+    slot: int
+    limit: float
+
+
 class Tape:
     def __init__(self, origin: Origin, half_widths: Floats) -> None:
         self.origin, self.half_widths = origin, half_widths
@@ -50,6 +58,7 @@ class Tape:
         self.steps: defaultdict[str, list[Any]] = defaultdict(list)  # (result, argument) slots
         self.holes: list[Hole] = []
         self.escapes: list[Escape] = []
+        self.stops: list[Stop] = []
         self.comparisons = 0
         self.close_calls: Counter[Any] = Counter()  # by line: comparisons that the errors could reverse
         self.branches: defaultdict[str, set[Any]] | None = None  # by line: which ways uncertain branches went
@@ -111,10 +120,10 @@ class Tape:
 
     def checkpoint(self) -> Callable[[], None]:
         """Return a function that forgets the comparisons made from now on."""
-        count, close_calls = len(self.warnings), self.close_calls.copy()
+        warnings, stops, close_calls = len(self.warnings), len(self.stops), self.close_calls.copy()
 
         def forget() -> None:
-            del self.warnings[count:]
+            del self.warnings[warnings:], self.stops[stops:]
             self.close_calls = close_calls
 
         return forget
@@ -143,5 +152,6 @@ class Tape:
         self.nodes, self.holes, self.escapes, self.printed, self.callees = [], [], [], [], {}
         self.marks.clear()
         self.steps.clear()
+        self.stops.clear()
         self.met.clear()
         self._spreads = Spreads(self.half_widths)

@@ -11,13 +11,14 @@ from .graph import Gap
 from .nodes import Node, absolute, forward, listed
 from .tape import Hole, Tape
 
+_LAGGING = 1e-2
 _ROUNDING = 1e-14
 _FLAGS = 62  # in one sweep, beside the lowest bit, which says that a slot is uncertain
 
 
 def judge(tape: Tape, outputs: Sequence[Indices], order: int) -> tuple[list[list[str]], list[Gap]]:
     """Return each output leaf's warnings and the derivatives that are missing harmlessly, or raise."""
-    general = list(dict.fromkeys(tape.warnings))
+    general = list(dict.fromkeys(tape.warnings + (_early_stops(tape) if order == 2 and tape.stops else [])))
     if not (tape.marks or tape.steps or tape.holes or tape.escapes):
         return [list(general) for _ in outputs], []
     slots = np.concatenate([np.zeros(0, np.intp), *outputs])
@@ -62,12 +63,24 @@ def judge(tape: Tape, outputs: Sequence[Indices], order: int) -> tuple[list[list
     return warnings, [gap for gap in gaps if gap.inputs.any()]
 
 
-@np.errstate(all="ignore")
+def _early_stops(tape: Tape) -> list[str]:
+    """One Newton step from the root itself gets the first derivatives right, but not the second."""
+    net, gross = (changes[:, 1] for changes in _changes(tape))
+    return [stop.text for stop in tape.stops if abs(net[stop.slot]) > max(stop.limit, _LAGGING * gross[stop.slot])]
+
+
 def _constant(tape: Tape) -> Any:
     """Where first and second derivatives both cancel to rounding, as in `(r - 2 * r) / r`."""
     constant = tape.spreads()[: tape.size] == 0
     if not any(constant[hole.p].any() for hole in tape.holes):
         return constant
+    net, gross = _changes(tape)
+    return constant & (abs(net) <= _ROUNDING * gross).all(axis=1)
+
+
+@np.errstate(all="ignore")
+def _changes(tape: Tape) -> list[Any]:
+    """Each slot's changes of first and second order under one move of the inputs, then the same without signs."""
     move = np.random.default_rng(0).uniform(0.5, 1.5, (len(tape.half_widths), 1)) * tape.half_widths[:, None]
     changes = []
     for nodes in (tape.nodes, absolute(tape.nodes)):
@@ -78,7 +91,7 @@ def _constant(tape: Tape) -> Any:
             for p, q, bend in node[2]:
                 second[node[0]] += bend * first[p] * first[q]
         changes.append(np.hstack([first, forward(nodes, second)]))
-    return constant & (abs(changes[0]) <= _ROUNDING * changes[1]).all(axis=1)
+    return changes
 
 
 def _joined(slots: Sequence[Any]) -> Indices:

@@ -161,6 +161,19 @@ def test_a_converged_loop_is_quiet(model, test):
     assert not model(source).check(4.0).suspect
 
 
+def test_one_step_from_the_root_itself_warns(model):
+    source = """
+    def f(x):
+        t = 1.0
+        while True:
+            t -= (t * t - x) / (2 * t)
+            if abs(t * t - x) < 1e-12:
+                return t
+    """
+    assert "model.py:6: the test" in model(source).trace(1.0).warnings[0][0]
+    model(source).check(1.1)
+
+
 def test_bisection_is_suspect(model):
     source = """
     def f(x):
