@@ -42,7 +42,7 @@ class Inputs:
     def vector(self, parts: Iterable[Any]) -> Floats:
         """One number for each input, from a number or an array for each source."""
         joined = np.empty(self.n)
-        for start, size, part in zip(self.starts.tolist(), self.sizes, parts, strict=True):
+        for start, size, part in zip(self.starts[:-1].tolist(), self.sizes, parts, strict=True):
             joined[start : start + size] = part.ravel() if isinstance(part, np.ndarray) else part
         return joined
 

@@ -1,5 +1,7 @@
 """Problems in the user's files, each with its place and its remedy."""
 
+import difflib
+from collections.abc import Collection
 from typing import NamedTuple
 
 
@@ -34,3 +36,8 @@ class TranspileError(Exception):
 def printable(text: str) -> str:
     """The user's text on one line, with nothing in it that a terminal or a parser would act on."""
     return "".join(c if c.isprintable() else " " if c == "\t" else ascii(c)[1:-1] for c in text)
+
+
+def suggestion(word: str, known: Collection[str], what: str) -> str:
+    close = [each for each in known if each.lower() == word.lower()] or difflib.get_close_matches(word, known, n=1)
+    return f"Did you mean {close[0]}?" if close else f"The {what} are: {', '.join(known) or 'none'}."

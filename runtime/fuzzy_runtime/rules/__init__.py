@@ -22,6 +22,8 @@ def dotted_name(function: object) -> str | None:
     if isinstance(name, str):
         for home in _HOMES:
             if home in sys.modules and vars(sys.modules[home]).get(name) is function:
+                if home == "statistics" and getattr(function, "__module__", None) != home:
+                    break  # It only imports that name.
                 return f"{home}.{name}"
     return None
 

@@ -1,0 +1,1 @@
+"""Forward-mode differentiation to second order, from the small typed form to more of it."""

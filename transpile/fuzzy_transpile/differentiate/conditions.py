@@ -1,0 +1,117 @@
+"""Tests, and the ties in them."""
+
+from .. import syntax as s
+from ..algebra import ZERO, constant, literal
+from .obstacles import Unsupported
+from .values import Value, mask_of
+from .writer import Writer
+
+# A bound on an absolute value that is smaller than this is taken for a tolerance.
+_TOLERANCE = 1e-3
+
+
+def is_test(node: s.Expr) -> bool:
+    if isinstance(node, s.Logical):
+        return is_test(node.left) and is_test(node.right)
+    return isinstance(node, s.Compare | s.Capture | s.Matches) or (isinstance(node, s.Unary) and node.operator == "not")
+
+
+def test(w: Writer, node: s.Expr) -> s.Expr:
+    if w.is_exact(node):
+        return w.evaluate(node).expr
+    match node:
+        case s.Unary("not", operand):
+            return s.Unary("not", test(w, operand))
+        case s.Logical():
+            return _short_circuit(w, node)
+        case s.Compare():
+            return _comparison(w, node)
+        case s.Capture(target, value):
+            w.run([s.Assign((target,), value)])
+            return s.TRUE
+        case s.Matches():
+            return _match(w, node)
+    value = w.evaluate(node, "test")
+    if value.slopes:
+        w.tested |= value.mask
+        w.edge(s.Compare((value.expr, ZERO), ("==",)), value.mask, "a tie")
+    return value.expr
+
+
+def _short_circuit(w: Writer, node: s.Logical) -> s.Expr:
+    left = test(w, node.left)
+    right = w.arm(lambda: test(w, node.right), optional=False)
+    if all(isinstance(each, s.Edge) for each in right.block):
+        w.block += right.block  # A look for a tie is harmless where the model would not compare.
+        return s.Logical(left, node.operator, right.result)
+    outcome = s.Temp("condition", pinned=True)
+    w.assign(outcome, Value(left))
+    if right.result != s.TRUE or node.operator == "or":
+        right.block.append(s.Let(outcome, right.result, "model"))
+    w.fork(outcome if node.operator == "and" else s.Unary("not", outcome), right, w.arm(lambda: None))
+    return outcome
+
+
+def _comparison(w: Writer, node: s.Compare) -> s.Expr:
+    values = [w.operand(each, "side") for each in node.operands]
+    for at, operator in enumerate(node.operators):
+        pair = left, right = values[at : at + 2]
+        if operator in ("is", "is not") or not (left.measured or right.measured):
+            continue
+        for value, other in zip(pair, reversed(node.operands[at : at + 2]), strict=True):
+            choices = other.items if isinstance(other, s.Display) else (other,)
+            if (
+                value.slopes
+                and choices
+                and all(isinstance(each, s.Constant) and type(each.value) is str for each in choices)
+            ):
+                w.not_a_number(value, "a measured value is compared with a text")
+        mask = mask_of(pair)
+        w.tested |= mask
+        if operator in ("in", "not in"):
+            if right.slopes:
+                w.not_a_number(right, "a measured array is searched")
+            w.edge(s.Compare((w.number(left).expr, right.expr), ("in",)), mask, "a tie")
+            continue
+        w.number(left), w.number(right)
+        if not (operator[0] in "<>" and _tolerance(w, left, right, mask)):
+            sides = (left.expr, right.expr) if left.measured else (right.expr, left.expr)
+            w.edge(s.Compare(sides, ("==",)), mask, "a tie")
+    return s.Compare(tuple(value.expr for value in values), node.operators)
+
+
+def _tolerance(w: Writer, left: Value, right: Value, mask: int) -> bool:
+    """Flag `abs(u) < tolerance` where it holds from the start: no iteration has then made the derivatives converge.
+
+    Return whether this covers a tie as well.
+    """
+    size, bound = (left, right) if left.magnitude else (right, left)
+    limit = constant(bound.expr)
+    if not size.magnitude or (limit is not None and limit >= _TOLERANCE):
+        return False
+    met: s.Expr = s.Compare((size.expr, bound.expr), ("<=",))
+    if limit is None:
+        met = s.Compare((size.expr, bound.expr, literal(_TOLERANCE)), ("<=", "<"))
+    if not w.loops:
+        w.edge(met, mask, "a tolerance")
+        return limit is not None
+    first_pass = s.Temp("first_pass", pinned=True)
+    w.loops[-1].before.append(s.Let(first_pass, s.TRUE, "value"))
+    w.edge(s.Logical(first_pass, "and", met), mask, "a tolerance")
+    w.emit(s.Let(first_pass, s.FALSE, "value"))
+    return limit is not None
+
+
+def _match(w: Writer, node: s.Matches) -> s.Expr:
+    subject = w.evaluate(node.subject, "subject")
+    if subject.measured:
+        w.not_a_number(subject, "a measured value is matched against a structure")
+    if subject.all_sites:
+        raise Unsupported("a rounded value is matched against a structure")
+    matched = s.Temp("matched", pinned=True)
+    captured = [(each, Value(each, shared=True)) for each in node.captures if isinstance(each, s.Name)]
+    # A failed match leaves its names as they were.
+    if any(name in w.env and w.env[name].measured for name, _ in captured):
+        raise Unsupported("a pattern binds a name that holds a measured value")
+    w.store(captured, s.Match(subject.expr, w.plain(node.pattern), matched))
+    return matched

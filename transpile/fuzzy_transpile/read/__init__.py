@@ -1,0 +1,1 @@
+"""Reading a model: its files, what its names stand for, and its functions in the small typed form."""

@@ -1,0 +1,57 @@
+"""A commented inputs file, written from a model's signature."""
+
+import ast
+import json
+from pathlib import Path
+
+from fuzzy_runtime.files import write_text
+
+from .case import only_function
+from .pipeline import chosen_functions
+from .problems import Problem, TranspileError, printable
+from .read.source import Source
+
+_GUIDE = """\
+# alpha = 0.05                        # 1 - P
+# correlations = [["a", "b", 0.3]]    # or, from their readings: simultaneous = [["a", "b"]]
+
+[inputs]
+# Replace each nan, and state each error in the way that you know it:
+#   a bound that holds for certain   { value = 10.02, systematic = "0.01% + 0.002", unit = "V" }
+#   a standard uncertainty           { value = 10.02, std = 0.004, dof = 9 }
+#   a certificate                    { value = 10.02, expanded = 0.008, k = 2 }
+#   repeated readings                { readings = [10.01, 10.03, 10.02], systematic = 0.002 }
+#   limits                           { bounds = [10.0, 10.04] }
+#   an array of inputs               { value = [1.1, 1.9, 3.2], std = 0.05 }
+#   no error                         10.02"""
+
+
+def write_starter(model: Path, path: Path | None, function: str | None) -> Path:
+    source, path = Source.read(model), path or model.with_suffix(".toml")
+    (definition,) = chosen_functions(source, [function or only_function(source)])
+    if path.exists():
+        raise TranspileError(Problem(str(path), "exists already", "Move it away, or name another file with --inputs."))
+    given = definition.args
+    positional = [*given.posonlyargs, *given.args]
+    defaults = [*[None] * (len(positional) - len(given.defaults)), *given.defaults, *given.kw_defaults]
+    lines = [f'function = "{definition.name}"', _GUIDE]
+    for parameter, default in zip([*positional, *given.kwonlyargs], defaults, strict=True):
+        key, annotation = _key(parameter.arg), parameter.annotation and ast.unparse(parameter.annotation)
+        if default:
+            lines.append(f"# {key} = ...    # optional; the model's default is {printable(ast.unparse(default))}")
+        elif annotation in ("int", "str", "bool"):
+            lines.append(f"{key} = nan    # a plain {annotation}")
+        else:
+            lines.append(f'{key} = {{ value = nan, systematic = nan, unit = "" }}')
+    lines += [
+        "",
+        "[outputs]",
+        f'# {_key(definition.name)} = {{ unit = "" }}    # or one line for each number returned',
+        "",
+    ]
+    write_text(path, "\n".join(lines))
+    return path
+
+
+def _key(name: str) -> str:
+    return name if name.isascii() else json.dumps(name, ensure_ascii=False)

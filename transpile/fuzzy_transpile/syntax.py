@@ -1,0 +1,436 @@
+"""The small typed form that a model is lowered to, and that the expanded code is built in."""
+
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, Literal
+
+
+class Expr:
+    _inner: ClassVar[tuple[str, ...]] = ()  # The fields that hold an expression, or a tuple of them.
+
+    def children(self) -> list["Expr"]:
+        found: list[Expr] = []
+        for name in self._inner:
+            part = getattr(self, name)
+            found += part if isinstance(part, tuple) else (part,)
+        return found
+
+    def map(self, change: Callable[["Expr"], "Expr"]) -> "Expr":
+        """The same node with each child changed."""
+        parts = {name: getattr(self, name) for name in self._inner}
+        changed = {k: tuple(map(change, v)) if isinstance(v, tuple) else change(v) for k, v in parts.items()}
+        return replace(self, **changed) if changed else self  # type: ignore[type-var]
+
+    def walk(self) -> Iterator["Expr"]:
+        stack: list[Expr] = [self]
+        while stack:
+            yield (node := stack.pop())
+            stack += reversed(node.children())
+
+    @cached_property
+    def variables(self) -> tuple["Variable", ...]:
+        """Every use of a variable, in order."""
+        if isinstance(self, Name | Temp):
+            return (self,)
+        return tuple(each for child in self.children() for each in child.variables)
+
+
+@dataclass(frozen=True)
+class Number(Expr):
+    """A literal, which is never negative."""
+
+    value: float
+    text: str = field(compare=False)
+    is_int: bool = False
+
+
+@dataclass(frozen=True)
+class Constant(Expr):
+    """A text, None, True, False or an imaginary number."""
+
+    value: Any = field(compare=False)
+    text: str
+
+
+@dataclass(frozen=True)
+class Name(Expr):
+    """One of the user's names."""
+
+    id: str
+
+
+@dataclass(eq=False)
+class Temp(Expr):
+    """A generated variable. It is named last, by filling `pattern` with the names of what it is `of`."""
+
+    pattern: str
+    of: tuple[Expr, ...] = ()
+    pinned: bool = False  # It may be assigned more than once, like a variable of the user's.
+    became: "Variable | None" = None  # The variable that has taken its place.
+
+
+Variable = Name | Temp
+
+
+@dataclass(frozen=True)
+class Outer(Expr):
+    """A name from outside the function, as the generated module reaches it: `R0`, `math.pi`."""
+
+    text: str
+    value: float | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Unary(Expr):
+    operator: str
+    operand: Expr
+    _inner = ("operand",)
+
+
+@dataclass(frozen=True)
+class Binary(Expr):
+    left: Expr
+    operator: str
+    right: Expr
+    _inner = ("left", "right")
+
+
+@dataclass(frozen=True)
+class Sum(Expr):
+    """Terms added from left to right, so that a long sum is not a deep tree. The first sign is always +1."""
+
+    terms: tuple[Expr, ...]
+    signs: tuple[int, ...]
+    _inner = ("terms",)
+
+
+@dataclass(frozen=True)
+class Compare(Expr):
+    operands: tuple[Expr, ...]
+    operators: tuple[str, ...]
+    _inner = ("operands",)
+
+
+@dataclass(frozen=True)
+class Logical(Expr):
+    left: Expr
+    operator: str
+    right: Expr
+    _inner = ("left", "right")
+
+
+@dataclass(frozen=True)
+class Choice(Expr):
+    test: Expr
+    then: Expr
+    otherwise: Expr
+    _inner = ("test", "then", "otherwise")
+
+
+@dataclass(frozen=True)
+class Call(Expr):
+    function: Expr
+    arguments: tuple[Expr, ...]
+    keywords: tuple[str, ...] = ()  # Of the last arguments.
+    column: int = field(default=0, compare=False)
+    line: int = field(default=0, compare=False)
+    _inner = ("function", "arguments")
+
+
+@dataclass(frozen=True)
+class Attribute(Expr):
+    value: Expr
+    name: str
+    _inner = ("value",)
+
+
+@dataclass(frozen=True)
+class Subscript(Expr):
+    value: Expr
+    index: Expr
+    _inner = ("value", "index")
+
+
+@dataclass(frozen=True)
+class Slice(Expr):
+    bounds: tuple[Expr, ...]
+    _inner = ("bounds",)
+
+
+@dataclass(frozen=True)
+class Display(Expr):
+    """A tuple, a list, a set, or a dict, whose items are pairs."""
+
+    kind: Literal["tuple", "list", "set", "dict"]
+    items: tuple[Expr, ...]
+    _inner = ("items",)
+
+
+@dataclass(frozen=True)
+class Starred(Expr):
+    value: Expr
+    stars: str = "*"
+    _inner = ("value",)
+
+
+@dataclass(frozen=True)
+class Clause(Expr):
+    target: Expr
+    iterable: Expr
+    conditions: tuple[Expr, ...]
+    _inner = ("target", "iterable", "conditions")
+
+
+@dataclass(frozen=True)
+class Comprehension(Expr):
+    kind: Literal["generator", "list", "set", "dict"]
+    element: Expr
+    clauses: tuple[Clause, ...]
+    _inner = ("element", "clauses")
+
+
+@dataclass(frozen=True)
+class Walrus(Expr):
+    target: Expr
+    value: Expr
+    _inner = ("target", "value")
+
+
+@dataclass(frozen=True)
+class Capture(Expr):
+    """A pattern's binding of a name, which always succeeds."""
+
+    target: Expr
+    value: Expr
+    _inner = ("target", "value")
+
+
+@dataclass(frozen=True)
+class Verbatim(Expr):
+    """An f-string, a lambda or a pattern: its text, in pieces around the expressions in it."""
+
+    kind: Literal["text", "lambda", "pattern"]
+    pieces: tuple[str, ...]
+    parts: tuple[Expr, ...]
+    _inner = ("parts",)
+
+
+@dataclass(frozen=True)
+class Matches(Expr):
+    """Whether the subject matches a pattern that is more than comparisons. It binds the `captures`."""
+
+    subject: Expr
+    pattern: Expr
+    captures: tuple[Expr, ...]
+    _inner = ("subject", "pattern", "captures")
+
+
+NONE, TRUE, FALSE = Constant(None, "None"), Constant(True, "True"), Constant(False, "False")
+
+
+def text_constant(text: str) -> Constant:
+    quoted = json.dumps(text, ensure_ascii=False)
+    return Constant(text, quoted if text.isprintable() else ascii(text))
+
+
+def substitute(expr: Expr, values: dict[Any, Expr]) -> Expr:
+    if isinstance(expr, Name | Temp):
+        return values.get(expr, expr)
+    return expr.map(lambda child: substitute(child, values)) if any(v in values for v in expr.variables) else expr
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a statement stands in its file, and the comments above it."""
+
+    line: int
+    column: int
+    last_line: int
+    comments: tuple[str, ...] = ()
+
+
+@dataclass
+class Statement:
+    place: Place | None = field(default=None, kw_only=True)
+
+
+Block = list[Statement]
+
+
+@dataclass
+class Assign(Statement):
+    targets: tuple[Expr, ...]
+    value: Expr
+    operator: str = ""  # Of an augmented assignment.
+
+
+@dataclass
+class Do(Statement):
+    value: Expr
+
+
+@dataclass
+class Return(Statement):
+    value: Expr
+
+
+@dataclass
+class Raise(Statement):
+    error: Expr | None
+
+
+@dataclass
+class Assert(Statement):
+    test: Expr
+    message: Expr | None
+
+
+@dataclass
+class If(Statement):
+    test: Expr
+    body: Block
+    orelse: Block
+
+
+@dataclass
+class While(Statement):
+    test: Expr
+    body: Block
+    orelse: Block
+
+
+@dataclass
+class For(Statement):
+    target: Expr
+    iterable: Expr
+    body: Block
+    orelse: Block
+
+
+@dataclass
+class Jump(Statement):
+    keyword: Literal["break", "continue"]
+
+
+@dataclass
+class Import(Statement):
+    """`import module as alias`, or `from module import name as alias`. The module may start with dots."""
+
+    module: str
+    name: str | None
+    alias: str | None
+
+
+@dataclass
+class Try(Statement):
+    """A `try` with its `else`. The handlers are left to the traced form, which takes over on any exception."""
+
+    body: Block
+    handlers: Place
+
+
+@dataclass
+class Other(Statement):
+    """A statement that is never expanded, such as a nested function."""
+
+    what: str
+
+
+# Statements that only expanded code has.
+
+
+@dataclass
+class Comment(Statement):
+    """It starts the code of one source statement."""
+
+    lines: list[str]
+
+
+@dataclass
+class Constants(Statement):
+    """A comment on derivatives that need no variable."""
+
+    slopes: list[tuple[Temp, Expr]]
+
+
+@dataclass
+class Let(Statement):
+    """An assignment to one variable. Those of the `model` must stay; the others go if nothing reads them."""
+
+    target: Variable
+    value: Expr
+    role: Literal["model", "value", "derivative"]
+
+
+@dataclass
+class Edge(Statement):
+    """Sets bits of `flags` where the run meets a tie, a kink or a step."""
+
+    flags: Temp
+    condition: Expr | None
+    mask: int
+    note: str
+    site: object = None  # If there is one, the statement is needed only where that site's value reaches an output.
+
+
+@dataclass
+class Match(Statement):
+    subject: Expr
+    pattern: Expr
+    matched: Temp
+
+
+@dataclass
+class Group(Statement):
+    """Statements with no header: in expanded code, room for some that are known only later."""
+
+    body: Block
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    kind: Literal["positional", "ordinary", "star", "keyword", "double star"]
+    default: Expr | None
+    annotation: Expr | None
+
+
+@dataclass
+class Function:
+    name: str
+    parameters: list[Parameter]
+    body: Block
+    decorators: list[Expr]
+    place: Place
+
+
+def blocks_of(statement: Statement) -> tuple[Block, ...]:
+    if isinstance(statement, If | While | For):
+        return statement.body, statement.orelse
+    return (statement.body,) if isinstance(statement, Group | Try) else ()
+
+
+def statements_in(block: Block) -> Iterator[Statement]:
+    for statement in block:
+        yield statement
+        for inner in blocks_of(statement):
+            yield from statements_in(inner)
+
+
+_EVALUATES: dict[type, tuple[str, ...]] = {
+    Raise: ("error",),
+    Assert: ("test", "message"),
+    If: ("test",),
+    While: ("test",),
+    For: ("iterable",),
+    Edge: ("condition",),
+    Match: ("subject", "pattern"),
+}
+
+
+def evaluated(statement: Statement) -> list[tuple[str, Expr]]:
+    """The expressions that a statement evaluates, not counting its blocks, each with its field."""
+    fields = _EVALUATES.get(type(statement), ("value",))
+    return [(name, expr) for name in fields if (expr := getattr(statement, name, None)) is not None]
