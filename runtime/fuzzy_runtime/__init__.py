@@ -4,6 +4,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .batch import Batch
+    from .calibration import Calibration
     from .correlations import correlated
     from .errors import NotExpanded, PropagationError, UncertaintyWarning
     from .expansion import Expansion
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
 
 # Each name is imported when it is first used, so that the transpiler can read the rules without loading numpy.
 _HOMES = {
+    "Batch": "batch",
+    "Calibration": "calibration",
     "correlated": "correlations",
     "correlation": "result",
     "Expansion": "expansion",
@@ -37,6 +41,8 @@ _HOMES = {
 __all__ = [
     "LUKASIEWICZ",
     "PRODUCT",
+    "Batch",
+    "Calibration",
     "Expansion",
     "FuzzyInterval",
     "Measurement",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ class Expansion:
     inputs: Sequence[str]
     outputs: Mapping[Route, Sequence[str]]
     edges: bool = False
+    kernels: dict[object, Any] = field(default_factory=dict, init=False, repr=False)  # What batches have prepared.
 
     def columns(self) -> list[tuple[Route, tuple[int, ...]]]:
         """The output and the inputs of each derivative, in the order returned."""

@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, ParamSpec
+from typing import Any, Generic, ParamSpec
 
 from . import modules
 from .arguments import Arguments
@@ -21,9 +21,6 @@ from .settings import DEFAULT, Settings, settings
 from .shortcut import shortcut
 from .structure import leaves
 from .tracebacks import through_model
-
-if TYPE_CHECKING:
-    from .batch import Batch
 
 P = ParamSpec("P")
 
@@ -62,6 +59,7 @@ class Model(Generic[P]):
     _expansion: Expansion | None
     _settings: Settings
     _variants: dict[Settings, "Model[P]"]
+    _warns = True
 
     def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> Any:
         return self._results(self._bind(args, kwargs), NOT_RUN)
@@ -84,11 +82,20 @@ class Model(Generic[P]):
             )
         return variant
 
-    def batch(self, /, *args: P.args, **kwargs: P.kwargs) -> "Batch | Any":
-        """Treat each row of the array arguments as a measurement of its own. Scalars are repeated."""
+    def batch(self, /, *args: P.args, **kwargs: P.kwargs) -> Any:
+        """Treat each row of the array arguments as a measurement of its own. Scalars are repeated.
+
+        Return a `Batch` of arrays for each number that the model returns.
+        """
         from .batch import run
 
-        return run(self, self._bind(args, kwargs))
+        return run(self._quiet(), self._bind(args, kwargs))
+
+    def _quiet(self) -> "Model[P]":
+        """A twin that leaves its warnings in its results, and does not also issue them."""
+        twin = type(self)()
+        vars(twin).update(vars(self), _warns=False)
+        return twin
 
     def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> inspect.BoundArguments:
         try:
@@ -116,7 +123,7 @@ class Model(Generic[P]):
             error.__traceback__ = through_model(error.__traceback__, self._origin)
             raise
         texts = [text for _, leaf in leaves(results) if isinstance(leaf, Result) for text in leaf.warnings]
-        for text in dict.fromkeys(texts):
+        for text in dict.fromkeys(texts if self._warns else ()):
             warnings.warn(text, UncertaintyWarning, stacklevel=depth)
         return results
 

@@ -1,0 +1,171 @@
+"""Many rows at once, each a measurement of its own.
+
+Every row gets the single call's answer. The generated statements run on blocks of rows with numpy, or compiled with
+numba, and any row that they are not sure of goes through the single call itself.
+"""
+
+import contextlib
+import inspect
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..arguments import own_objects
+from ..errors import BadValue, PropagationError, UncertaintyWarning
+from ..result import Result
+from ..structure import Route, leaves, map_leaves
+from .columns import Columns
+from .kernel import Kernel, Sweep
+from .outcome import Batch
+from .row import Layout
+from .specialise import NotVectorised
+
+__all__ = ["Batch", "run"]
+
+ROWS_WORTH_BLOCKS = 64
+_SPOT_CHECKS = 3
+
+
+def run(model: Any, bound: inspect.BoundArguments) -> Any:
+    for name, argument in bound.arguments.items():
+        if isinstance(argument, Batch):
+            raise BadValue(f"{name} is a Batch, which has no derivatives. Write one model that calls both functions.")
+        bound.arguments[name] = own_objects(argument, model._origin.namespace, name)
+    rows = _Rows(model, Columns(bound, model._expansion))
+    if not rows.sweep():
+        for row in range(rows.columns.rows):
+            rows.single(row)
+    marked = ~np.logical_and.reduce([each.ok for each in rows.outputs.values()])
+    for text in rows.warnings:
+        warnings.warn(text, UncertaintyWarning, stacklevel=3)
+    if marked.any():
+        first = int(marked.argmax())
+        reason = next(filter(None, (each.reason(first) for each in rows.outputs.values())))
+        count = f"{np.count_nonzero(marked):,} of {len(marked):,}"
+        warnings.warn(f"{count} rows are not ok. The first is row {first}: {reason}", UncertaintyWarning, stacklevel=3)
+    return map_leaves(lambda route, _: rows.outputs.get(route) or rows.other(route), rows.returned)
+
+
+class _Rows:
+    def __init__(self, model: Any, columns: Columns) -> None:
+        self.model, self.columns = model, columns
+        self.warnings = list(dict.fromkeys([*model._origin.warnings, *columns.warnings]))
+        self._texts: dict[str, str] = {}  # Rows that fail alike share one text.
+        # The first row that succeeds shows what the model returns.
+        self.returned = next((found for row in range(columns.rows) if (found := self._call(row)[0]) is not None), None)
+        self.succeeds = self.returned is not None
+        if not self.succeeds:
+            self.returned = _expected(list(model._expansion.outputs) if model._expansion else [])
+        self.shape = _shape(self.returned)
+        self.outputs = {
+            route: Batch(
+                (columns.rows, *shape), model._settings, self.warnings, columns.unreadable, self._prober(route)
+            )
+            for route, shape in self.shape
+            if shape is not None
+        }
+        if not self.outputs:
+            raise PropagationError(f"{model.__name__} returns no number, so a batch of it has nothing to hold.")
+        self._others: dict[Route, dict[int, Any]] = {route: {} for route, shape in self.shape if shape is None}
+
+    def _call(self, row: int) -> tuple[Any, str]:
+        """A row's results, or None with the reason."""
+        if self.columns.unreadable(row):
+            return None, ""
+        bound = self.columns.row(row)
+        try:
+            with np.errstate(all="ignore"):
+                returned = self.model(*bound.args, **bound.kwargs)
+        except Exception as error:
+            return None, str(error) if isinstance(error, PropagationError) else f"{type(error).__name__}: {error}"
+        return returned, "the model returns None"
+
+    def _prober(self, route: Route) -> Any:
+        return lambda row: dict(leaves(self._call(row)[0]))[route].probe()
+
+    def single(self, row: int) -> None:
+        returned, reason = self._call(row)
+        if returned is not None and _shape(returned) != self.shape:
+            returned, reason = None, "the model returns other outputs here than on the first row"
+        for route, leaf in leaves(returned) if returned is not None else [(route, None) for route in self.outputs]:
+            if route not in self.outputs:
+                self._others[route][row] = leaf
+                continue
+            batch = self.outputs[route]
+            if leaf is not None:
+                batch.value[row], batch._systematic[row], batch._sigma[row] = leaf.value, *leaf._tuple[:2]
+                reason = " ".join(text for text in leaf.warnings if text not in self.warnings)
+            if leaf is None or not np.isfinite(batch.value[row]).all():
+                batch._fail(row)
+            if reason:
+                batch.ok[row], batch._reasons[row] = False, self._texts.setdefault(reason, reason)
+
+    def other(self, route: Route) -> Any:
+        """A returned text or flag: itself if it is the same on every row, and otherwise an array of them."""
+        common, found = dict(leaves(self.returned))[route], self._others[route]
+        if all(
+            each is common or (isinstance(each, str) and each == common) for each in found.values()
+        ) and not isinstance(common, bool | np.bool_):
+            return common
+        column = np.full(self.columns.rows, None, dtype=object)
+        column[next(iter(self.outputs.values())).ok] = common
+        for row, each in found.items():
+            column[row] = each
+        return column
+
+    def sweep(self) -> bool:
+        """Run all rows the quick way, and say whether that could be done."""
+        model, count = self.model, self.columns.rows
+        if not (
+            model._expansion and self.succeeds and count >= ROWS_WORTH_BLOCKS and not any(s for _, s in self.shape)
+        ):
+            return False
+        with contextlib.suppress(NotVectorised):
+            layout = Layout(self.columns, model._expansion)
+            kernel = Kernel.of(model._origin, model._expansion, layout, self.returned, tuple(self.shape))
+            sweep = Sweep(kernel, layout, self.columns, model._settings, list(self.outputs.values()))
+            sweep.run(self._look_closer)
+            # A model with state or chance in it has no constants to put in, which only running it can show.
+            return all(self._agrees(row) for row in np.linspace(0, count - 1, _SPOT_CHECKS, dtype=int).tolist())
+        return False
+
+    def _look_closer(self, rows: Any) -> None:
+        unreadable = np.zeros(len(rows), dtype=bool)
+        for name in self.columns.varying:
+            unreadable |= ~np.isfinite(getattr(self.columns.given[name], "value", self.columns.given[name])[rows])
+        for batch in self.outputs.values():
+            batch._fail(rows[unreadable])
+        for row in rows[~unreadable].tolist():
+            self.single(row)
+
+    def _agrees(self, row: int) -> bool:
+        def numbers() -> list[tuple[float, float]]:
+            return [(each.value[row], each._systematic[row] + each._sigma[row]) for each in self.outputs.values()]
+
+        quick = numbers()
+        self.single(row)
+        return all(
+            (abs(a - value) <= 1e-6 * (abs(value) + error) and abs(b - error) <= 1e-6 * error + 1e-12 * abs(value))
+            or (a != a and value != value)
+            for (a, b), (value, error) in zip(quick, numbers(), strict=True)
+        )
+
+
+def _shape(returned: Any) -> list[tuple[Route, tuple[int, ...] | None]]:
+    """The route to each leaf, with its shape if it is a result."""
+    return [
+        (route, getattr(leaf.value, "shape", ()) if isinstance(leaf, Result) else None)
+        for route, leaf in leaves(returned)
+    ]
+
+
+def _expected(routes: list[Route]) -> Any:
+    """What the expanded code would return, for a batch in which no row succeeds."""
+    if not routes or () in routes:
+        placeholder = Result()
+        placeholder.value = 0.0
+        return placeholder
+    keys = dict.fromkeys(route[0] for route in routes)
+    parts = {key: _expected([route[1:] for route in routes if route[0] == key]) for key in keys}
+    return tuple(parts.values()) if list(keys) == list(range(len(keys))) else parts

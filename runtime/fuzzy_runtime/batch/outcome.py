@@ -1,0 +1,72 @@
+"""What a batch returns."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..interval import FuzzyInterval
+from ..settings import Settings
+
+
+class Batch:
+    """One output of a model, for every row.
+
+    `ok` is False on a row that failed, whose numbers are NaN, and on one that the single call would warn about, whose
+    numbers are kept. `warnings` hold for all rows.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        chosen: Settings,
+        warnings: list[str],
+        unreadable: Callable[[int], str],
+        probe: Callable[[int], list[str]],
+    ) -> None:
+        self.value, self._systematic, self._sigma = (np.empty(shape) for _ in range(3))
+        self.ok = np.ones(shape[0], dtype=bool)
+        self.warnings = warnings
+        self._settings, self._unreadable, self._probe = chosen, unreadable, probe
+        self._reasons: dict[int, str] = {}
+
+    @cached_property
+    def fuzzy(self) -> FuzzyInterval:
+        # Without the constructor's checks, which would read both arrays once more.
+        fuzzy = object.__new__(FuzzyInterval)
+        vars(fuzzy).update(systematic=self._systematic, sigma=self._sigma, norm=self._settings.norm)
+        return fuzzy
+
+    @cached_property
+    def interval(self) -> tuple[Any, Any]:
+        high = self._sigma * self._settings.k
+        high += self._systematic
+        low = self.value - high
+        high += self.value
+        return low, high
+
+    def reason(self, row: int) -> str:
+        """Why a row is not ok, or "" if it is."""
+        row = range(len(self.ok))[row]
+        return "" if self.ok[row] else self._reasons.get(row) or self._unreadable(row)
+
+    def probe(self, rows: Iterable[int]) -> dict[int, list[str]]:
+        """Run the probe on these rows, and return the warnings of those that have any."""
+        found = {int(row): self._probe(int(row)) for row in rows if np.isfinite(self.value[row]).all()}
+        return {row: texts for row, texts in found.items() if texts}
+
+    def _fail(self, rows: Any) -> None:
+        self.value[rows] = self._systematic[rows] = self._sigma[rows] = np.nan
+        self.ok[rows] = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        reasons = {row: self.reason(row) for row in np.flatnonzero(~self.ok).tolist()}
+        return vars(self) | {"_reasons": reasons, "_unreadable": None, "_probe": _gone}
+
+    def __repr__(self) -> str:
+        return f"<Batch of {len(self.ok):,} rows, {np.count_nonzero(~self.ok):,} not ok>"
+
+
+def _gone(_: int) -> list[str]:
+    raise TypeError("a batch that was pickled no longer has its inputs, so it cannot be probed")

@@ -1,0 +1,331 @@
+"""The generated statements, made fit to run on many rows: options and constants are put in, and failures are noted.
+
+Arrays and machine code do not raise where Python does. So each function gains a variable `check`, which turns NaN
+once one of the model's own operations has given no finite number, and is returned last.
+"""
+
+import ast
+import builtins
+import copy
+import inspect
+import linecache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..origin import Origin
+
+CHECK = "__check"
+_SHOWS = ("print", "warn", "debug", "info", "warning", "error")
+_RISKY = (ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
+
+
+class NotVectorised(Exception):
+    """The code has to be run one row at a time."""
+
+
+def code(text: str, **parts: ast.expr) -> Any:
+    """A statement from a template, in which the names of `parts` stand for those expressions."""
+
+    class Fill(ast.NodeTransformer):
+        def visit_Name(self, node: ast.Name) -> ast.expr:
+            return parts.get(node.id, node)
+
+    return Fill().visit(ast.parse(text).body[0])
+
+
+@lru_cache(maxsize=16)
+def _definitions(source: str) -> dict[str, ast.FunctionDef]:
+    return {each.name: each for each in ast.parse(source).body if isinstance(each, ast.FunctionDef)}
+
+
+def names_in(nodes: Sequence[ast.AST], context: type[ast.expr_context]) -> set[str]:
+    inner = (each for node in nodes for each in ast.walk(node))
+    return {each.id for each in inner if isinstance(each, ast.Name) and isinstance(each.ctx, context)}
+
+
+class Specialised:
+    """The functions that one kind of batch needs. Their only global names are each other and `constants`."""
+
+    def __init__(self, origin: Origin) -> None:
+        self.origin = origin
+        self.definitions = _definitions("".join(linecache.getlines(origin.file, origin.namespace)))
+        self.functions: list[ast.FunctionDef] = []
+        self.constants: dict[str, Any] = {}
+        self._looks: list[tuple[Any, Any]] = []  # Each constant's code, and a copy of what it gave.
+        self._made: dict[object, str] = {}
+
+    def is_generated(self, function: Any) -> bool:
+        own = inspect.isfunction(function) and function.__globals__ is self.origin.namespace
+        return own and function.__code__.co_firstlineno > self.origin.lines[1] and function.__name__ in self.definitions
+
+    def add(
+        self, function: Any, known: Mapping[int, Any], reshape: Callable[[ast.expr], ast.expr] | None = None
+    ) -> str:
+        """Specialise a function to the `known` arguments, which it then no longer takes. Return its new name.
+
+        `reshape` rewrites the value in each `return`.
+        """
+        if not self.is_generated(function):
+            raise NotVectorised
+        key = function, tuple((at, id(value) if np.ndim(value) else repr(value)) for at, value in known.items())
+        if key not in self._made:
+            definition = copy.deepcopy(self.definitions[function.__name__])
+            made = _Function(self, definition, known, reshape).definition
+            self._made[key] = made.name = f"{made.name}_{len(self.functions)}"
+            self.functions.append(made)
+        return self._made[key]
+
+    def constant(self, value: Any) -> ast.expr:
+        if value is None or type(value) in (bool, str) or (type(value) in (int, float) and 0 <= value < np.inf):
+            return ast.Constant(value)
+        name = next((name for name, each in self.constants.items() if each is value), f"__c{len(self.constants)}")
+        self.constants[name] = value
+        return ast.Name(name, ast.Load())
+
+    def is_constant(self, node: ast.AST) -> bool:
+        return isinstance(node, ast.Constant) or (isinstance(node, ast.Name) and node.id in self.constants)
+
+    def value(self, node: Any) -> Any:
+        return node.value if isinstance(node, ast.Constant) else self.constants[node.id]
+
+    def folded(self, node: ast.expr) -> ast.expr:
+        """The expression's value, if it has one that can stand in for it."""
+        compiled = compile(ast.fix_missing_locations(ast.Expression(node)), "<constant>", "eval")
+        try:
+            value = self._look(compiled)
+            if isinstance(value, Iterator | range | slice):
+                return node
+            self._looks.append(
+                (compiled, copy.deepcopy(value) if isinstance(value, list | dict | np.ndarray) else value)
+            )
+        except Exception:  # It may stand in a branch that is never taken.
+            return node
+        return self.constant(value)
+
+    def _look(self, compiled: Any) -> Any:
+        names = {name: self.origin.namespace[name] for name in compiled.co_names if name in self.origin.namespace}
+        return eval(compiled, {"__package__": self.origin.namespace.get("__package__"), **names, **self.constants})
+
+    def is_current(self) -> bool:
+        """Whether the model's constants are still what they were."""
+        try:
+            return all(_same(self._look(compiled), seen) for compiled, seen in self._looks)
+        except Exception:
+            return False
+
+
+def _same(a: Any, b: Any) -> bool:
+    return a is b or (type(a) is type(b) and bool(np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b))
+
+
+class _Function(ast.NodeTransformer):
+    def __init__(
+        self,
+        home: Specialised,
+        definition: ast.FunctionDef,
+        known: Mapping[int, Any],
+        reshape: Callable[[ast.expr], ast.expr] | None,
+    ) -> None:
+        self.home, self.definition, self.reshape = home, definition, reshape
+        parameters = definition.args.args
+        self.known = {parameters[at].arg: home.constant(value) for at, value in known.items()}
+        self.locals = {each.arg for each in parameters} | names_in(definition.body, ast.Store)
+        self.changed = _changed_in_place(definition)
+        self.running_sums = _running_sums(definition)
+        self.of_the_model = _of_the_model(definition)
+        self.checking, self.loops = True, 0
+        self.depth = 0  # Of branches and loops that differ between rows.
+        definition.args.args = [each for at, each in enumerate(parameters) if at not in known]
+        body = self.block(definition.body[1:])
+        # Machine code would read an unassigned variable as 0.
+        unset = sorted(names_in(body, ast.Store) - {each.arg for each in definition.args.args} - {CHECK})
+        definition.body = [code(f"{name} = nan", nan=home.constant(np.nan)) for name in unset if name[:2] != "__"]
+        definition.body += [code(f"{CHECK} = 0.0"), *body]
+
+    def block(self, statements: Sequence[ast.stmt]) -> list[ast.stmt]:
+        done: list[ast.stmt] = []
+        for statement in statements:
+            self.checking = True
+            done += self.statement(statement)
+            if done and isinstance(done[-1], ast.Return | ast.Raise | ast.Break | ast.Continue):
+                break
+        return done
+
+    def statement(self, node: ast.stmt) -> list[ast.stmt]:
+        match node:
+            case ast.AugAssign(ast.Name(name), operator, value):
+                update = ast.BinOp(ast.Name(name, ast.Load()), operator, value)
+                return self.statement(code(f"{name} = update", update=update))
+            case ast.Assign([ast.Name(name)], ast.List([])) if name in self.running_sums:
+                return [code(f"{name} = 0.0")]
+            case ast.Expr(ast.Call(ast.Attribute(ast.Name(name), "append"), [term])) if name in self.running_sums:
+                return [code(f"{name} = {name} + term", term=self.visit(term))]
+            case ast.Expr(ast.Call(ast.Name(name) | ast.Attribute(_, name))) if name in _SHOWS:
+                return []
+            case ast.Assign():
+                return self.assignment(node)
+            case ast.Import() | ast.ImportFrom():
+                imported = {"__package__": self.home.origin.namespace.get("__package__")}
+                exec(ast.unparse(node), imported)
+                self.known |= {name: self.home.constant(each) for name, each in imported.items() if name[:2] != "__"}
+                return []
+            case ast.Raise():
+                return [code("raise __failure", __failure=self.home.constant(ArithmeticError))]
+            case ast.Assert(test):
+                return self.statement(code("if not test: raise", test=test))
+            case ast.Return(ast.Tuple([value, *rest])):
+                try:
+                    value = self.reshape(value) if self.reshape else value
+                except NotVectorised:
+                    return self.statement(ast.Raise())
+                returned = [self.visit(each) for each in (value, *rest)]
+                return [ast.Return(ast.Tuple([*returned, ast.Name(CHECK, ast.Load())], ast.Load()))]
+            case ast.If() | ast.While() | ast.For():
+                return self.compound(node)
+            case ast.Match():
+                raise NotVectorised
+        node = self.visit(node)
+        return [] if isinstance(node, ast.Expr) and self.home.is_constant(node.value) else [node]
+
+    def assignment(self, node: ast.Assign) -> list[ast.stmt]:
+        stored, target = names_in(node.targets, ast.Store), node.targets[0]
+        self.checking = not stored.isdisjoint(self.of_the_model)
+        kept_as_it_is = isinstance(node.value, ast.List | ast.Dict) and not stored.isdisjoint(self.changed)
+        value = self.generic_visit(node.value) if kept_as_it_is else self.visit(node.value)
+        for name in stored:
+            self.known.pop(name, None)
+        if isinstance(target, ast.Name) and self.home.is_constant(value) and not self.depth:
+            self.known[target.id] = value
+            return []
+        if not (isinstance(value, ast.Call) and self.home.is_constant(value.func)):
+            return [ast.Assign([self.visit(target)], value, lineno=0)]
+        if self.home.is_generated(helper := self.home.value(value.func)) and isinstance(target, ast.Tuple):
+            known = {at: self.home.value(each) for at, each in enumerate(value.args) if self.home.is_constant(each)}
+            value.func = ast.Name(self.home.add(helper, known), ast.Load())
+            value.args = [each for at, each in enumerate(value.args) if at not in known]
+            target.elts.append(ast.Name("__helper_check", ast.Store()))
+            return [ast.Assign([target], value, lineno=0), code(f"{CHECK} = {CHECK} + __helper_check")]
+        return [ast.Assign([self.visit(target)], value, lineno=0)]
+
+    def compound(self, node: ast.If | ast.While | ast.For) -> list[ast.stmt]:
+        if isinstance(node, ast.If):
+            node.test = self.visit(node.test)
+            if self.home.is_constant(node.test):
+                return self.block(node.body if self.home.value(node.test) else node.orelse)
+        elif isinstance(node, ast.For):
+            node.iter = self.visit(node.iter)
+        assigned = sorted(names_in([node], ast.Store) & set(self.known))
+        before = [code(f"{name} = value", value=self.known.pop(name)) for name in assigned]
+        if isinstance(node, ast.While):
+            node.test = self.visit(node.test)
+        self.loops += not isinstance(node, ast.If)
+        self.depth += 1
+        node.body, node.orelse = self.block(node.body), self.block(node.orelse)
+        self.depth -= 1
+        self.loops -= not isinstance(node, ast.If)
+        if isinstance(node, ast.While):
+            # A NaN may never meet the stopping test.
+            node.body.insert(0, code(f"if {CHECK} != {CHECK}: raise __f", __f=self.home.constant(ArithmeticError)))
+        node.body = node.body or [ast.Pass()]
+        return [*before, node]
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        if not isinstance(node.ctx, ast.Load):
+            return node
+        if node.id in self.known or node.id in self.locals:
+            return self.known.get(node.id, node)
+        if node.id not in self.home.origin.namespace and not hasattr(builtins, node.id):
+            raise NotVectorised
+        return self.home.folded(node)
+
+    def visit_Call(self, node: ast.Call) -> Any:
+        if node.args and isinstance(node.args[0], ast.Name) and node.args[0].id in self.running_sums:
+            return node.args[0]
+        return self.generic_visit(node)
+
+    def visit(self, node: ast.AST) -> Any:
+        if isinstance(node, ast.Constant | ast.Name):
+            return super().visit(node) if isinstance(node, ast.Name) else node
+        if isinstance(node, ast.Lambda | ast.NamedExpr):
+            raise NotVectorised
+        own = names_in([node], ast.Store) if isinstance(node, ast.expr) else set()  # A comprehension's variables
+        if own & set(self.known) and not isinstance(getattr(node, "ctx", None), ast.Store):
+            raise NotVectorised
+        if isinstance(node, ast.IfExp | ast.BoolOp):
+            return self.lazily(node)
+        node = super().visit(node)
+        if not isinstance(node, ast.expr) or isinstance(getattr(node, "ctx", None), ast.Store):
+            return node
+        callee = self.home.value(node.func) if isinstance(node, ast.Call) and self.home.is_constant(node.func) else None
+        if self.home.is_generated(callee) or isinstance(node, ast.Starred | ast.Slice | ast.FormattedValue | ast.Name):
+            return node
+        if names_in([node], ast.Load) - own <= self.home.constants.keys():
+            node = self.home.folded(node)
+        risky = isinstance(node, ast.BinOp) and isinstance(node.op, _RISKY)
+        if self.checking and (risky or (getattr(callee, "__module__", "") == "math" and isinstance(node, ast.Call))):
+            if getattr(callee, "__name__", "") not in ("modf", "frexp"):
+                return code(f"((__risky := value), ({CHECK} := {CHECK} + __risky * 0.0))[0]", value=node).value
+        if self.loops and self.checking and isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult):
+            node.may_be_whole = True  # type: ignore[attr-defined]
+        return node
+
+    def lazily(self, node: ast.IfExp | ast.BoolOp) -> ast.expr:
+        if isinstance(node, ast.IfExp):
+            test = self.visit(node.test)
+            if self.home.is_constant(test):
+                return self.visit(node.body if self.home.value(test) else node.orelse)  # type: ignore[no-any-return]
+            return ast.IfExp(test, self.visit(node.body), self.visit(node.orelse))
+        first, *rest = node.values
+        left = self.visit(first)
+        if self.home.is_constant(left) and bool(self.home.value(left)) == isinstance(node.op, ast.Or):
+            return left  # type: ignore[no-any-return]
+        right: ast.expr = self.visit(ast.BoolOp(node.op, rest) if len(rest) > 1 else rest[0])
+        return right if self.home.is_constant(left) else ast.BoolOp(node.op, [left, right])
+
+
+def _changed_in_place(definition: ast.FunctionDef) -> set[str]:
+    holders = (
+        each.value
+        for each in ast.walk(definition)
+        if isinstance(each, ast.Attribute) or (isinstance(each, ast.Subscript) and isinstance(each.ctx, ast.Store))
+    )
+    return names_in(list(holders), ast.Load)
+
+
+def _running_sums(definition: ast.FunctionDef) -> set[str]:
+    """The lists that are only appended to and summed once."""
+    text, found = ast.unparse(definition), set()
+    names = [each.id for each in ast.walk(definition) if isinstance(each, ast.Name)]
+    for name in set(names):
+        if f" {name} = []\n" in text and names.count(name) == 3 and f" {name}.append(" in text:
+            found |= {name} if f"sum({name})" in text or f"sum({name}, axis=0)" in text else set()
+    return found
+
+
+def _of_the_model(definition: ast.FunctionDef) -> set[str]:
+    """The variables other than those that only the derivatives need, which may be infinite by an exact input."""
+    sources: dict[str, set[str]] = {}
+    model: set[str] = set()
+    derivatives: set[str] = set()
+    for node in ast.walk(definition):
+        if isinstance(node, ast.Assign):
+            for name in names_in(node.targets, ast.Store):
+                sources.setdefault(name, set()).update(names_in([node.value], ast.Load))
+        elif isinstance(node, ast.Return) and isinstance(node.value, ast.Tuple):
+            model |= names_in(node.value.elts[:1], ast.Load)
+            derivatives |= names_in(node.value.elts[1:], ast.Load)
+        elif isinstance(node, ast.If | ast.While | ast.Assert | ast.Expr):
+            model |= names_in([node.value if isinstance(node, ast.Expr) else node.test], ast.Load)
+
+    def closure(names: set[str]) -> set[str]:
+        found, waiting = set(names), list(names)
+        while waiting:
+            new = sources.get(waiting.pop(), set()) - found
+            found |= new
+            waiting += new
+        return found
+
+    return closure(model | (set(sources) - closure(derivatives)))
