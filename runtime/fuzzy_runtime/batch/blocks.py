@@ -166,7 +166,7 @@ class Blocks:
         rewrite = _ForArrays(home)
         module = ast.Module([*(rewrite.visit(copy.deepcopy(each)) for each in home.functions), row], [])
         namespace = {**home.constants, **rewrite.callers, "__decide": _decide, "__caller": _caller, "__abs": abs}
-        namespace |= {"__where": np.where, "__among": _among, "__item": _item}
+        namespace |= {"__sqrt": np.sqrt, "__where": np.where, "__among": _among, "__item": _item}
         exec(compile(ast.unparse(ast.fix_missing_locations(module)), "<fuzzy_runtime.batch>", "exec"), namespace)
         self._row = namespace["row"]
 

@@ -27,7 +27,7 @@ import numba
 import numpy
 
 inlined = numba.njit(error_model="numpy", boundscheck=True, forceinline=True)
-__abs = abs
+__abs, __sqrt = abs, math.sqrt
 
 
 @inlined

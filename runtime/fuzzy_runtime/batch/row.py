@@ -199,7 +199,7 @@ def _by_the_matrix_form(o: int, slopes: dict[tuple[int, ...], str], chains: Sequ
         lines.append(f"ra{i} = {_sum(f'{r[i, j]!r} * a{j}' for j in sources if (i, j) in r)}")
         rb = _sum(f"{abs(r[i, j])!r} * b{j}" for j in sources if (i, j) in r)
         terms.append(f"a{i} * ra{i} + b{i} * (2.0 * __abs(ra{i}) + {rb})")
-    return [*lines, f"spread{o} = scale * __abs({_sum(terms)}) ** 0.5"]
+    return [*lines, f"spread{o} = scale * __sqrt(__abs({_sum(terms)}))"]
 
 
 def _flat(node: ast.expr, returned: Any) -> ast.expr:

@@ -8,6 +8,7 @@ import ast
 import builtins
 import copy
 import inspect
+import itertools
 import linecache
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -137,19 +138,23 @@ class _Function(ast.NodeTransformer):
         self.running_sums = _running_sums(definition)
         self.of_the_model = _of_the_model(definition)
         self.checking, self.loops = True, 0
+        self.before: list[ast.stmt] = []  # What has been taken out of the current statement.
+        self.numbers = itertools.count()
         self.depth = 0  # Of branches and loops that differ between rows.
         definition.args.args = [each for at, each in enumerate(parameters) if at not in known]
         body = self.block(definition.body[1:])
         # Machine code would read an unassigned variable as 0.
-        unset = sorted(names_in(body, ast.Store) - {each.arg for each in definition.args.args} - {CHECK})
+        inner = [each for each in body if isinstance(each, ast.If | ast.While | ast.For)]
+        unset = sorted(names_in(inner, ast.Store) - {each.arg for each in definition.args.args})
         definition.body = [code(f"{name} = nan", nan=home.constant(np.nan)) for name in unset if name[:2] != "__"]
         definition.body += [code(f"{CHECK} = 0.0"), *body]
 
     def block(self, statements: Sequence[ast.stmt]) -> list[ast.stmt]:
         done: list[ast.stmt] = []
         for statement in statements:
-            self.checking = True
-            done += self.statement(statement)
+            self.checking, self.before = True, (before := list[ast.stmt]())
+            made = self.statement(statement)
+            done += before + made
             if done and isinstance(done[-1], ast.Return | ast.Raise | ast.Break | ast.Continue):
                 break
         return done
@@ -220,6 +225,7 @@ class _Function(ast.NodeTransformer):
         assigned = sorted(names_in([node], ast.Store) & set(self.known))
         before = [code(f"{name} = value", value=self.known.pop(name)) for name in assigned]
         if isinstance(node, ast.While):
+            self.checking = False
             node.test = self.visit(node.test)
         self.loops += not isinstance(node, ast.If)
         self.depth += 1
@@ -254,6 +260,12 @@ class _Function(ast.NodeTransformer):
         own = names_in([node], ast.Store) if isinstance(node, ast.expr) else set()  # A comprehension's variables
         if own & set(self.known) and not isinstance(getattr(node, "ctx", None), ast.Store):
             raise NotVectorised
+        if self.checking and (own or isinstance(node, ast.IfExp | ast.BoolOp)):
+            # Nothing can be taken out of an expression that is only partly evaluated. It holds no measured value.
+            self.checking = False
+            node = self.visit(node)
+            self.checking = True
+            return node
         if isinstance(node, ast.IfExp | ast.BoolOp):
             return self.lazily(node)
         node = super().visit(node)
@@ -264,10 +276,12 @@ class _Function(ast.NodeTransformer):
             return node
         if names_in([node], ast.Load) - own <= self.home.constants.keys():
             node = self.home.folded(node)
-        risky = isinstance(node, ast.BinOp) and isinstance(node.op, _RISKY)
-        if self.checking and (risky or (getattr(callee, "__module__", "") == "math" and isinstance(node, ast.Call))):
-            if getattr(callee, "__name__", "") not in ("modf", "frexp"):
-                return code(f"((__risky := value), ({CHECK} := {CHECK} + __risky * 0.0))[0]", value=node).value
+        is_math = getattr(callee, "__module__", "") == "math" and callee.__name__ not in ("modf", "frexp")  # type: ignore[union-attr]
+        is_risky = isinstance(node, ast.Call) and is_math or isinstance(node, ast.BinOp) and isinstance(node.op, _RISKY)
+        if self.checking and is_risky:
+            name = f"__risky{next(self.numbers)}"
+            self.before += [code(f"{name} = value", value=node), code(f"{CHECK} = {CHECK} + {name} * 0.0")]
+            return ast.Name(name, ast.Load())
         if self.loops and self.checking and isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult):
             node.may_be_whole = True  # type: ignore[attr-defined]
         return node
