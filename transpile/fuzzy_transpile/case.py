@@ -19,12 +19,14 @@ from fuzzy_runtime.inputs import element_name
 from fuzzy_runtime.settings import settings
 from fuzzy_runtime.structure import Route, leaves
 
+from .entry import Entry
 from .header import Options, copy_lines
 from .inputs_file import InputsFile
 from .pipeline import Generated, chosen_functions, generate
 from .problems import Problem, TranspileError, suggestion
 from .project import options_for
 from .read.source import Source
+from .tables.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -62,8 +64,18 @@ class Case:
             module = modules.run(generated.text)
         return cls(path, inputs, generated, getattr(module, name).using(**chosen))
 
-    def arguments(self) -> dict[str, Any]:
-        return self.inputs.arguments(self.function.__name__, self.function.__signature__)
+    @property
+    def entries(self) -> dict[str, Entry]:
+        return self.inputs.entries(self.function.__name__, self.function.__signature__)
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that the case has read so far."""
+        return [self.path, self.inputs.file.path, *(path for each in self.entries.values() for path in each.files)]
+
+    def arguments(self, rows: Rows | None = None) -> dict[str, Any]:
+        function = self.function
+        return self.inputs.arguments(function.__name__, function.__signature__, function._settings.alpha, rows)
 
     def evaluate(self) -> list[Output]:
         args, kwargs = by_position(self.function, self.arguments())
@@ -101,6 +113,7 @@ class Case:
 
 def _output_name(function: str, route: Route, whole: Any) -> str:
     name = ""
+    key: Any
     for key in route:
         label = whole._fields[key] if hasattr(whole, "_fields") else key
         whole = whole[key] if isinstance(whole, tuple | list | dict) else getattr(whole, str(key))

@@ -81,13 +81,11 @@ def show(case: Case, outputs: Sequence[Output], limits: Limits) -> None:
         print(f"  systematic bound  {with_unit(f'{result.fuzzy.systematic:.3g}', unit)}")
         print(f"  random σ          {with_unit(f'{result.fuzzy.sigma:.3g}', unit)}")
         bounded = " (an upper bound)" * (result.curvature == "bound")
-        print(
-            f"  half-width        bound + {chosen.k:.3f} σ, at α = {chosen.alpha:g}, {chosen.norm.name} norm, order {chosen.order}{bounded}"
-        )
+        under = f"α = {chosen.alpha:g}, {chosen.norm.name} norm, order {chosen.order}{bounded}"
+        print(f"  half-width        bound + {chosen.k:.3f} σ, at {under}")
         dof = "∞" if gum.dof > 1e6 else f"{math.floor(gum.dof * 10 + 1e-9) / 10:g}"
-        print(
-            f"  GUM view          u = {with_unit(f'{gum.std:.3g}', unit)}, ν = {dof}, k = {gum.k:.2f}, U = {with_unit(f'{gum.expanded:.3g}', unit)}"
-        )
+        std, expanded = (with_unit(f"{each:.3g}", unit) for each in (gum.std, gum.expanded))
+        print(f"  GUM view          u = {std}, ν = {dof}, k = {gum.k:.2f}, U = {expanded}")
         if limits:
             print(f"  limits            {limits[0]:.12g} to {limits[1]:.12g}: {conformity(output, limits)}")
         if result.inputs and len(outputs) <= _MOST_ROWS:

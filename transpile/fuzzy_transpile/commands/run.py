@@ -1,9 +1,10 @@
-"""`run`: a model's result with its budget."""
+"""`run`: a model's result with its budget, or a result for each row of a table."""
 
 import json
 from pathlib import Path
 
-from ..problems import Problem, TranspileError
+from ..problems import Problem, TranspileError, printable
+from ..tables.form import Form
 from . import arguments
 
 
@@ -14,11 +15,25 @@ def main(words: list[str]) -> int:
     parser.add_argument("--json", action="store_true", help="print the result for programs")
     parser.add_argument("--save", type=Path, metavar="FILE", help="save the result, for another inputs file to name")
     parser.add_argument("--starter", action="store_true", help="write a commented inputs file for the model, and stop")
+    parser.add_argument("--data", type=Path, metavar="TABLE", help="a result for each row of a .csv, .tsv or .xlsx")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="for --data: a .csv, .tsv or .xlsx; default: standard output"
+    )
+    Form.add_flags(parser)
     given = arguments.parse(parser, words)
+    form = Form.from_flags(parser, given)
+    if given.data and (given.json or given.save or given.limits or given.starter):
+        parser.error("--data writes a table, so it does not go with --json, --save, --limits or --starter")
+    if not given.data and given.output:
+        parser.error("-o goes with --data. To keep a single result, use --save or --json")
+    if not given.data and form != Form(skip=[]):
+        parser.error(
+            'the flags for a table\'s form go with --data. Write readings = { file = "...", decimal = "comma" }'
+        )
     if given.starter:
         from ..starter import write_starter
 
-        print(f"wrote {write_starter(given.model, given.inputs, given.function)}")
+        print(printable(f"wrote {write_starter(given.model, given.inputs, given.function)}"))
         return 0
 
     from fuzzy_runtime import saved
@@ -27,9 +42,15 @@ def main(words: list[str]) -> int:
     from ..case import Case
 
     case = Case.open(given)
+    if given.data:
+        from .. import series
+
+        series.run(case, given.data, None if given.output == Path("-") else given.output, form)
+        return 0
     outputs = case.evaluate()
     if given.save:
-        if given.save.exists() and saved.KIND.encode() not in given.save.read_bytes()[:200]:
+        arguments.check_not_read(given.save, case.files)
+        if given.save.is_file() and saved.KIND.encode() not in given.save.read_bytes()[:200]:
             raise TranspileError(
                 Problem(str(given.save), "exists, and is not a saved result", "Give --save another path.")
             )

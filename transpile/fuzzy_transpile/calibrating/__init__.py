@@ -1,0 +1,1 @@
+"""The parts of `calibrate`: reading the points, and showing and drawing the corridor."""
