@@ -19,7 +19,7 @@ def correlated(measurements: Iterable[Measurement], matrix: Any = None) -> list[
     Without `matrix`, the coefficients are estimated from the readings, which must have been taken simultaneously.
     Between arrays, each element is correlated with the element in the same place.
     """
-    members = list(measurements)
+    members = list(measurements) if isinstance(measurements, Iterable) else []
     if not members or not all(isinstance(member, Measurement) for member in members):
         raise BadValue("correlated takes a list of Measurements; results carry their own correlation")
     keys = [member._key for member in members]
@@ -57,7 +57,7 @@ def check(matrix: Floats) -> None:
 
 
 def stated_pairs(members: Sequence[Measurement]) -> dict[tuple[int, int], float]:
-    """The coefficients that hold between these measurements, by their positions, with the smaller first."""
+    """The coefficients other than 0 between these measurements, by their positions, with the smaller first."""
     position = {member._key: index for index, member in enumerate(members)}
     pairs: dict[tuple[int, int], float] = {}
     for index, member in enumerate(members):
@@ -71,7 +71,8 @@ def stated_pairs(members: Sequence[Measurement]) -> dict[tuple[int, int], float]
         for (i, j), r in pairs.items():
             matrix[involved[i], involved[j]] = matrix[involved[j], involved[i]] = r
         check(matrix)
-    return pairs
+    # A coefficient of 0 must not join two inputs into one group for the degrees of freedom.
+    return {pair: r for pair, r in pairs.items() if r}
 
 
 def _estimated(members: Sequence[Measurement]) -> Floats:

@@ -10,9 +10,11 @@ from .derivatives import Derivatives, Entries, Floats
 from .errors import PropagationError
 from .gum import Covariance
 from .inputs import Inputs
-from .matrices import SMALL, Matrix, dense, hessian_of
+from .matrices import Listed, Matrix, dense, hessian_of, listing, quick_entries
 from .probe import Rerun, probe
 from .propagation import sensitivities, tuples
+
+_MOST_KEPT = 2**21  # Derivatives that earlier evaluations may hold on to, for a probe that may never be asked for.
 
 
 class Evaluation:
@@ -35,6 +37,12 @@ class Evaluation:
         self.values, self.derivatives, self.inputs = values, derivatives, inputs
         self.form, self.where, self.rerun, self.earlier = form, where, rerun, earlier
         self.probed: dict[int, list[str]] | None = None if rerun else {}
+        self.inherited: list[str] = []  # The probe's warnings for the earlier evaluations that were let go.
+        self.size = len(derivatives.listing.hessian[0]) + inputs.n if isinstance(derivatives, Listed) else 0
+        if sum(each.size for each, _ in earlier if each.rerun) > _MOST_KEPT:
+            for each, _ in earlier:
+                vars(each).update(each._detached())
+            self.inherited, self.earlier = self._earlier_warnings(), ()
         with np.errstate(all="ignore"):
             self.g, self.e, self.bounded, self.too_wide = sensitivities(derivatives, len(values), inputs)
             self.c = abs(self.g) + self.e
@@ -58,7 +66,7 @@ class Evaluation:
 
     @cached_property
     def entries(self) -> Entries | None:
-        return self.derivatives.entries() if len(self.values) * self.inputs.n > SMALL else None
+        return quick_entries(self.derivatives, len(self.values), self.inputs.n)
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -76,26 +84,35 @@ class Evaluation:
         with np.errstate(all="ignore"):
             return hessian_of(self.derivatives, self.entries, output, self.inputs.n)
 
+    def listing(self, outputs: Sequence[int], most: int) -> Entries | None:
+        with np.errstate(all="ignore"):
+            return listing(self.derivatives, self.entries, outputs, self.inputs.n, most)
+
     def probe(self, outputs: Sequence[int]) -> list[str]:
         """The probe's warnings for these outputs, and for the earlier results that went into them."""
-        texts = self._own_warnings(outputs)
-        return list(dict.fromkeys(texts + [text for each, rows in self.earlier for text in each._own_warnings(rows)]))
+        return list(dict.fromkeys(self._own_warnings(outputs) + self._earlier_warnings()))
+
+    def _probed(self) -> dict[int, list[str]]:
+        if self.probed is None and self.rerun:
+            slack = getattr(self.derivatives, "slack", None)
+            self.probed = probe(self.rerun, self.values, self.g, self.c, self.inputs, self.where, slack)
+        return self.probed or {}
 
     def _own_warnings(self, outputs: Sequence[int]) -> list[str]:
-        if self.probed is None and self.rerun:
-            self.probed = probe(self.rerun, self.values, self.g, self.c, self.inputs, self.where)
-        probed = self.probed or {}
+        probed = self._probed()
         flagged = [output for output in outputs if output in probed]
         texts = [text for output in flagged[:3] for text in probed[output]]
         if len(flagged) > 3:
             texts.append(f"{self.where}: the probe doubts {len(flagged) - 3} more elements of this result.")
         return texts
 
+    def _earlier_warnings(self) -> list[str]:
+        texts = [text for each, rows in self.earlier for text in each._own_warnings(rows) + each.inherited]
+        return list(dict.fromkeys(self.inherited + texts))
+
+    def _detached(self) -> dict[str, Any]:
+        """The attributes that let go of the function and the earlier evaluations, whose probes are run now."""
+        return {"probed": self._probed(), "inherited": self._earlier_warnings(), "rerun": None, "earlier": ()}
+
     def __getstate__(self) -> dict[str, Any]:
-        # The function may not exist where this is unpickled, so its probe is run now.
-        self._own_warnings(())
-        inherited = [text for each, rows in self.earlier for text in each._own_warnings(rows)]
-        probed = dict(self.probed or {})
-        if inherited:
-            probed = {output: probed.get(output, []) + inherited for output in range(len(self.values))}
-        return vars(self) | {"rerun": None, "earlier": (), "probed": probed}
+        return vars(self) | self._detached()  # The function may not exist where this is unpickled.

@@ -9,7 +9,7 @@ import numpy as np
 
 from .derivatives import Floats
 from .inputs import Inputs
-from .matrices import Matrix, dense, finite, matrix, scaled
+from .matrices import Matrix, dense, matrix, scaled
 from .measurement import DIVISORS
 from .propagation import unit_of
 from .settings import student
@@ -53,17 +53,21 @@ class Covariance:
         if self.inputs.correlation is not None:
             random = random @ matrix(np.ones(n), np.arange(n), self.group, (n, n))
         variance = np.maximum(random.sum(axis=1) + systematic.sum(axis=1), 0.0)
+        per_variance = 1 / np.where(variance > 0, variance, np.inf)[:, None]
+        random, systematic = scaled(random, per_variance), scaled(systematic, per_variance)
         doubt = (random * random) @ (1 / self.random_dof) + (systematic * systematic) @ (1 / self.systematic_dof)
-        dof = np.divide(variance**2, doubt, out=np.full(len(doubt), np.inf), where=(doubt > 0) & (variance > 0))
-        return scale * np.sqrt(variance), dof
+        with np.errstate(divide="ignore", over="ignore"):
+            return scale * np.sqrt(variance), 1 / doubt
 
     def curvature_term(self, hessian: Matrix) -> float:
         """√(½·tr((HV)²))"""
+        uncertain = self.inputs.half_width > 0  # The others may have no derivatives.
         if isinstance(hessian, np.ndarray):
-            uncertain = self.inputs.half_width > 0
             hessian = np.where(np.outer(uncertain, uncertain), hessian, 0.0)
         else:
-            hessian.data = finite(hessian.data)
+            listed = hessian.tocoo()
+            keep = uncertain[listed.row] & uncertain[listed.col]
+            hessian = matrix(listed.data[keep], listed.row[keep], listed.col[keep], hessian.shape)
         rows = scaled(hessian, self.random[:, None])
         blocks = scaled(rows, self.random), rows @ self.systematic, self.systematic.T @ hessian @ self.systematic
         scale = float(unit_of(np.array(sum(abs(block).sum() for block in blocks))))

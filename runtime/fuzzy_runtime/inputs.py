@@ -10,7 +10,7 @@ import numpy as np
 from .correlations import stated_pairs
 from .derivatives import Floats, Indices
 from .errors import PropagationError
-from .matrices import Matrix, matrix
+from .matrices import Matrix, matrix, spans
 from .measurement import Measurement
 from .settings import Settings
 
@@ -47,9 +47,8 @@ class Inputs:
         return joined
 
     def columns(self, sources: Iterable[Measurement]) -> Indices:
-        positions = [self._position[source._key] for source in sources]
-        spans = [np.arange(self.starts[at], self.starts[at + 1]) for at in positions]
-        return np.concatenate(spans) if spans else np.arange(0)
+        at = np.array([self._position[source._key] for source in sources], dtype=np.intp)
+        return spans(self.starts[at], self.starts[at + 1] - self.starts[at])
 
     def source_of(self, column: int) -> int:
         return int(np.searchsorted(self.starts, column, side="right")) - 1
@@ -70,16 +69,17 @@ class Inputs:
     @cached_property
     def pairs(self) -> tuple[Indices, Indices, Floats]:
         """The columns i < j of each correlated pair, and its coefficient."""
-        found: list[tuple[int, int, float]] = []
+        found = [(np.arange(0), np.arange(0), np.zeros(0))]
         for (a, b), r in stated_pairs(self.sources).items():
             if np.shape(self.sources[a].value) != np.shape(self.sources[b].value):
                 raise PropagationError(
                     f"{self.labels[a]} and {self.labels[b]} are correlated but differ in shape. "
                     "Correlate arrays of one shape, or use .batch, where a scalar is repeated for each row."
                 )
-            found += [(self.starts[a] + step, self.starts[b] + step, r) for step in range(self.sizes[a])]
-        table = np.array(found, dtype=float).reshape(-1, 3)
-        return table[:, 0].astype(np.intp), table[:, 1].astype(np.intp), table[:, 2]
+            steps = np.arange(self.sizes[a])
+            found.append((self.starts[a] + steps, self.starts[b] + steps, np.full(len(steps), r)))
+        i, j, coefficients = map(np.concatenate, zip(*found, strict=True))
+        return i, j, coefficients
 
     @cached_property
     def correlation(self) -> Matrix | None:
@@ -101,7 +101,7 @@ def element_name(label: str, index: Iterable[Any]) -> str:
 
 def _same_quantity(first: Measurement, other: Measurement, name: str) -> Measurement:
     """Join two copies of one measurement, of which either may have been correlated since."""
-    for part in ("value", "systematic", "std", "sigma"):
+    for part in ("value", "systematic", "std", "sigma", "cuts", "dof"):
         a, b = getattr(first, part), getattr(other, part)
         if a is not b and (a is None or b is None or not np.array_equal(a, b, equal_nan=True)):
             raise PropagationError(f"two copies of {name} differ in their {part}. Was a saved result edited?")

@@ -39,6 +39,56 @@ class Dense:
         return Entries((output, i, self.gradient[output, i]), (curved, j, k, self.hessian[curved, j, k]))
 
 
+@dataclass(frozen=True)
+class Listed:
+    """The derivatives of m outputs by n inputs, as a list of those that are not zero."""
+
+    listing: Entries
+    m: int
+    n: int
+    slack: Matrix | None = None  # See chain.by_first_inputs.
+
+    @classmethod
+    def from_triangle(cls, gradient: tuple[Indices, Indices, Floats], upper: Sequence[Any], m: int, n: int) -> "Listed":
+        output, i, j, values = upper
+        off = i != j
+        mirrored = zip(upper, (output[off], j[off], i[off], values[off]), strict=True)
+        output, i, j, values = map(np.concatenate, mirrored)
+        return cls(Entries(gradient, (output, i, j, values)), m, n)
+
+    def gradients(self, outputs: Sequence[int]) -> Floats:
+        output, i, values = self.listing.gradient
+        return dense(matrix(values, output, i, (self.m, self.n))[list(outputs)])
+
+    def hessian_times(self, output: int, directions: Floats) -> Floats:
+        return np.asarray(self._hessian(output) @ directions)
+
+    def curvature_bound(self, output: int, half_widths: Floats) -> Floats:
+        return np.asarray(abs(self._hessian(output)) @ half_widths)
+
+    def entries(self) -> Entries:
+        return self.listing
+
+    def _hessian(self, output: int) -> Matrix:
+        outputs, i, j, values = self.listing.hessian
+        own = outputs == output
+        return matrix(finite(values[own]), i[own], j[own], (self.n, self.n))
+
+
+def spans(starts: Indices, counts: Indices) -> Indices:
+    """The ranges with these starts and lengths, one after the other."""
+    return np.arange(counts.sum(), dtype=np.intp) + np.repeat(starts - np.cumsum(counts) + counts, counts)
+
+
+def matches(left: Indices, right: Indices, most: float = np.inf) -> tuple[Indices, Indices]:
+    """The positions a and b of each pair with left[a] == right[b]. Over `most` pairs raise OverflowError."""
+    order = np.argsort(right, kind="stable")
+    starts, stops = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
+    if (stops - starts).sum() > most:
+        raise OverflowError
+    return np.repeat(np.arange(len(left)), stops - starts), order[spans(starts, stops - starts)]
+
+
 def finite(array: Floats) -> Floats:
     """The array without the missing derivatives that inputs with no error are allowed."""
     return np.where(np.isfinite(array), array, 0.0)
@@ -94,6 +144,26 @@ def hessian_of(derivatives: Derivatives, entries: Entries | None, output: int, n
     hessian = np.empty((n, n))
     for columns, block in hessian_blocks(derivatives, output, n):
         hessian[:, columns] = block
-    below = np.tri(n, k=-1, dtype=bool)
-    hessian[below] = hessian.T[below]  # The two triangles differ by rounding.
+    for row in range(1, n):
+        hessian[row, :row] = hessian[:row, row]  # The two triangles differ by rounding.
     return hessian
+
+
+def listing(
+    derivatives: Derivatives, entries: Entries | None, outputs: Sequence[int], n: int, most: int
+) -> Entries | None:
+    """The derivatives of these outputs, numbered from 0; or None if that means writing out over `most` numbers."""
+    if entries:
+        wanted = np.array(outputs, dtype=np.intp)
+        (first, a), (second, b) = (matches(wanted, part[0]) for part in entries)
+        (_, i, slopes), (_, j, k, bends) = entries
+        return Entries((first, i[a], slopes[a]), (second, j[b], k[b], bends[b]))
+    if len(outputs) * n * n > most:
+        return None
+    hessians = np.reshape([hessian_of(derivatives, None, output, n) for output in outputs], (len(outputs), n, n))
+    return Dense(derivatives.gradients(outputs), hessians).entries()
+
+
+def quick_entries(derivatives: Derivatives, m: int, n: int) -> Entries | None:
+    """The entries, where they are at hand or repay their search."""
+    return derivatives.entries() if m * n > SMALL or isinstance(derivatives, Listed) else None

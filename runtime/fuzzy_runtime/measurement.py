@@ -16,6 +16,7 @@ from .settings import Settings, settings, student
 
 # What a systematic bound is divided by to give a standard uncertainty.
 DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "arcsine": math.sqrt(2)}
+_LEAST_DOF = 0.1  # Student's quantile is 1e12 here already, and soon cannot be computed.
 
 
 class Measurement:
@@ -62,6 +63,7 @@ class Measurement:
         unit: str | None = None,
     ) -> None:
         value = numbers(value, "value")
+        # An array may hold NaN, which marks a row of a batch that has no reading.
         if isinstance(value, float) and not math.isfinite(value):
             raise BadValue(f"value must be finite, not {value}")
         if not isinstance(distribution, str) or distribution not in DIVISORS:
@@ -71,8 +73,8 @@ class Measurement:
         if not (isinstance(name, str | None) and isinstance(unit, str | None)):
             raise BadValue(f"name and unit must be texts, not {name!r} and {unit!r}")
         dof = math.inf if dof is None else number(dof, "dof")
-        if dof <= 0:
-            raise BadValue(f"dof must be positive, not {dof:g}")
+        if dof < _LEAST_DOF:
+            raise BadValue(f"dof must be at least {_LEAST_DOF}, not {dof:g}")
         if (random is not None) + (std is not None) + (expanded is not None) + (sigma is not None) > 1:
             raise BadValue("the random part is stated twice: give only one of random, std, expanded and sigma")
         if confidence is not None and random is None:
@@ -87,7 +89,7 @@ class Measurement:
         elif expanded is not None:
             if not 0 < (k := number(k, "k")) < math.inf:
                 raise BadValue(f"the coverage factor k must be positive, not {k:g}")
-            std = amount(expanded, value, "expanded") / k
+            std = amount(amount(expanded, value, "expanded") / k, value, "expanded / k")
         elif std is not None:
             std = amount(std, value, "std")
         vars(self).update(
@@ -147,6 +149,10 @@ class Measurement:
         """A quantity that is certain to lie in [low, high]."""
         _leave_out(known, "the bounds give the systematic part", "systematic")
         low, high = numbers(low, "low"), numbers(high, "high")
+        if np.shape(low) != np.shape(high) and np.ndim(low) and np.ndim(high):
+            raise BadValue(f"bounds must have one shape, not {np.shape(low)} and {np.shape(high)}")
+        if isinstance(low + high, float) and not (math.isfinite(low) and math.isfinite(high)):
+            raise BadValue(f"bounds must be finite, not {low} and {high}")
         if np.any(low > high):
             raise BadValue(f"bounds run from low to high, not from {low} to {high}")
         return cls(low / 2 + high / 2, systematic=high / 2 - low / 2, **known)
@@ -185,6 +191,8 @@ class Measurement:
 
     def __repr__(self) -> str:
         stated = {key: getattr(self, key) for key in ("systematic", "std", "sigma", "cuts", "name", "unit")}
+        stated["distribution"] = None if self.distribution == "rectangular" else self.distribution
+        stated["independent"] = self.independent or None
         stated["dof"] = self.dof if self.dof < math.inf else None
         shown = "".join(f", {key}={each!r}" for key, each in stated.items() if each is not None)
         return f"Measurement({self.value!r}{shown})"

@@ -16,7 +16,7 @@ class Norm:
     """A triangular norm T(a, b) = g⁻¹(g(a) + g(b)). Use `PRODUCT`, `LUKASIEWICZ` or their `transformed`."""
 
     name: str
-    generator: Curve
+    generator: Curve = field(hash=False)  # A user's φ need not be hashable.
     _inverse: Curve = field(compare=False)
 
     def __call__(self, a: float, b: float) -> float:
@@ -24,7 +24,7 @@ class Norm:
 
     def belief(self, level: float) -> float:
         """g⁻¹(level), and 0 where the level passes g(0)."""
-        return self._inverse(level) if level < self.generator(0.0) else 0.0
+        return 0.0 if level >= self.generator(0.0) else self._inverse(level)
 
     def k(self, alpha: float) -> float:
         """How many σ the cut at α reaches beyond the systematic bound: √(2·g(α))."""
@@ -36,15 +36,16 @@ class Norm:
         """The norm φ⁻¹(T(φ(a), φ(b))). Without `phi_inverse`, φ is inverted numerically."""
         try:
             heights = [float(phi(point)) for point in _GRID]
+            returns = [float(phi(phi_inverse(height))) for height in _GRID] if phi_inverse is not None else _GRID
         except (ArithmeticError, ValueError, TypeError) as error:
-            raise BadValue(f"phi must be defined on all of [0, 1], but it raised {error!r}") from error
+            raise BadValue(f"phi and its inverse must be defined on all of [0, 1], but raised {error!r}") from error
         # A steep φ may be flat at its ends, to within rounding.
         rises = all(a < b or (a == b and min(a, 1 - a) < 1e-15) for a, b in pairwise(heights))
         if not (rises and abs(heights[0]) < 1e-12 and abs(heights[-1] - 1) < 1e-12):
             raise BadValue("phi must increase from phi(0) = 0 to phi(1) = 1")
-        if phi_inverse and not all(abs(phi(phi_inverse(height)) - height) < 1e-6 for height in _GRID):
+        if not all(abs(back - height) < 1e-6 for back, height in zip(returns, _GRID, strict=True)):
             raise BadValue("phi_inverse is not the inverse of phi; leave it out to have it found numerically")
-        inverse = _Composed(phi_inverse or _Inverted(phi), self._inverse)
+        inverse = _Composed(_Inverted(phi) if phi_inverse is None else phi_inverse, self._inverse)
         return Norm(f"transformed {self.name}", _Composed(self.generator, phi), inverse)
 
     def __repr__(self) -> str:
@@ -73,12 +74,25 @@ class _Inverted:
         from scipy.optimize import brentq
 
         if not self.phi(0.0) < height < self.phi(1.0):
-            return float(round(height))
+            return round(height, 0)
         return float(brentq(lambda x: self.phi(x) - height, 0.0, 1.0, xtol=1e-300, maxiter=2000))
 
 
-PRODUCT = Norm("product", lambda a: -math.log(a) if a > 0 else math.inf, lambda level: math.exp(-level))
-LUKASIEWICZ = Norm("lukasiewicz", lambda a: 1.0 - a, lambda level: 1.0 - level)
+# These have names so that a transformed norm, which holds them, can be pickled.
+def _minus_log(belief: float) -> float:
+    return -math.log(belief) if belief > 0 else math.inf
+
+
+def _exp_minus(level: float) -> float:
+    return math.exp(-level)
+
+
+def _one_minus(x: float) -> float:
+    return 1.0 - x
+
+
+PRODUCT = Norm("product", _minus_log, _exp_minus)
+LUKASIEWICZ = Norm("lukasiewicz", _one_minus, _one_minus)
 NAMED = {norm.name: norm for norm in (PRODUCT, LUKASIEWICZ)}
 
 

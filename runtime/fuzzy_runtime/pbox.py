@@ -22,7 +22,7 @@ class PBox:
     def __post_init__(self) -> None:
         for name in ("errors", "negative", "positive"):
             object.__setattr__(self, name, np.array(getattr(self, name), dtype=float))
-        steps = np.diff(self.errors)
+        steps = np.diff(np.atleast_1d(self.errors))
         if not (steps.ndim == 1 and steps.size and steps[0] > 0 and np.allclose(steps, steps[0], atol=0)):
             raise BadValue("the errors of a probability box must rise in equal steps, as numpy.linspace gives them")
         for curve in (self.negative, self.positive):
@@ -34,7 +34,8 @@ class PBox:
         """The left side of μ is the negative limit's distribution, and 1 − μ on the right the positive limit's."""
         if errors is None:
             reach = 1.25 * fuzzy.half_width(1e-6) or 1.0
-            errors = np.arange(-1000, 1001) * (reach / 1000)
+            steps = round(1000 * fuzzy.systematic / reach)  # So that the core ends on a point of the grid.
+            errors = np.arange(-1000, 1001) / (steps or 1000) * (fuzzy.systematic if steps else reach)
         grid = np.asarray(errors, dtype=float)
         belief = fuzzy.membership(grid)
         return cls(grid, np.where(grid < 0, belief, 1.0), np.where(grid > 0, 1.0 - belief, 0.0))
@@ -43,7 +44,7 @@ class PBox:
         return np.asarray(np.interp(np.asarray(e), self.errors, np.minimum(self.negative, 1.0 - self.positive)))
 
     def to_fuzzy(self, norm: Norm = PRODUCT) -> FuzzyInterval:
-        """The tuple whose sides fit the box best, widened until it encloses the box."""
+        """The tuple whose sides fit the box best, widened until it encloses the box at each point of the grid."""
         belief, reach = self.membership(self.errors), np.abs(self.errors)
         side = (belief > 1e-9) & (belief < 1 - 1e-9)
         k = np.array([norm.k(each) for each in belief[side].tolist()])

@@ -7,7 +7,7 @@ import numpy as np
 
 from .derivatives import Floats
 from .inputs import Inputs
-from .matrices import Matrix, dense
+from .matrices import Matrix, dense, finite
 
 # From a displacement of the inputs to the outputs of the original function.
 Rerun = Callable[[Floats], Floats]
@@ -19,20 +19,24 @@ _MOST_WARNINGS = 3
 _MARGIN = 1.05
 
 
-def probe(rerun: Rerun, values: Floats, g: Matrix, c: Matrix, inputs: Inputs, where: str) -> dict[int, list[str]]:
-    """The warnings of each output that has any."""
+@np.errstate(all="ignore")
+def probe(
+    rerun: Rerun, values: Floats, g: Matrix, c: Matrix, inputs: Inputs, where: str, slack: Matrix | None = None
+) -> dict[int, list[str]]:
+    """The warnings of each output that has any. `slack`, laid out as c, bounds the error of `rerun` itself."""
     found: dict[int, list[str]] = {}
     if not inputs.half_width.any():
         return found
-    rounding = 16 * np.finfo(float).eps * (np.abs(values) + c @ np.nan_to_num(np.abs(inputs.value)))
+    rounding = 16 * np.finfo(float).eps * (np.abs(values) + c @ finite(np.abs(inputs.value)))
     noise: Floats | None = None
     for move, is_corner, displacement in _points(g, c, inputs):
         moved, failure = _try(rerun, displacement, len(values))
         change, bound = np.abs(moved - values), c @ np.abs(displacement)
-        beyond = ~(change <= _MARGIN * bound + rounding) & np.isfinite(values)
-        if beyond.any():
+        allowed = _MARGIN * bound + rounding + (0.0 if slack is None else slack @ np.abs(displacement))
+        beyond = ~(change <= allowed) & np.isfinite(values)
+        if beyond.any() and displacement.any():
             noise = _noise(rerun, values, g, inputs) if noise is None else noise
-            beyond &= ~(change <= _MARGIN * bound + rounding + noise)
+            beyond &= ~(change <= allowed + noise)
         for output in np.flatnonzero(beyond).tolist():
             earlier = found.setdefault(output, [])
             if len(earlier) >= (1 if is_corner else _MOST_WARNINGS):
@@ -79,20 +83,19 @@ def _points(g: Matrix, c: Matrix, inputs: Inputs) -> Iterator[tuple[str, bool, F
 
 def _try(rerun: Rerun, displacement: Floats, m: int) -> tuple[Floats, str]:
     try:
-        with np.errstate(all="ignore"):
-            moved = rerun(displacement)
+        moved = rerun(displacement)
     except (Exception, SystemExit) as error:
         return np.full(m, np.nan), f"{type(error).__name__}: {error}"
     return (moved, "") if len(moved) == m else (np.full(m, np.nan), "it returns other outputs, or complex ones")
 
 
 def _noise(rerun: Rerun, values: Floats, g: Matrix, inputs: Inputs) -> Floats:
-    """The rounding error of a model that cancels large terms, seen in moves too small for curvature to show."""
-    chance = np.random.default_rng(0)
-    noise = np.zeros(len(values))
-    for _ in range(12):
-        displacement = 1e-5 * inputs.half_width * chance.uniform(-1, 1, inputs.n)
-        noise = np.fmax(noise, np.abs(_try(rerun, displacement, len(values))[0] - values - g @ displacement))
-    # The cap keeps a jump at the point itself from passing for noise.
-    cap = 1e-13 * np.maximum(np.abs(values), np.nanmax(np.abs(inputs.value), initial=1.0))
-    return np.asarray(np.minimum(8 * noise, cap))
+    """The rounding error of a model that cancels large terms, seen in moves too small for curvature to show.
+
+    They are made a little way off, so that a jump at the point itself cannot pass for noise.
+    """
+    chance, widths = np.random.default_rng(0), inputs.half_width
+    start = 1e-3 * widths * chance.uniform(0.5, 1, inputs.n)
+    steps = (1e-5 * widths * chance.uniform(-1, 1, inputs.n) for _ in range(12))
+    residuals = [_try(rerun, start + step, len(values))[0] - values - g @ step for step in steps]
+    return np.asarray(4 * finite(np.ptp(residuals, axis=0)))

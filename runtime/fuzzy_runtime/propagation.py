@@ -6,7 +6,7 @@ import numpy as np
 
 from .derivatives import Derivatives, Entries, Floats
 from .inputs import Inputs
-from .matrices import MOST_DENSE, SMALL, Dense, Matrix, check_fits, hessian_blocks, matrix, scaled
+from .matrices import MOST_DENSE, SMALL, Dense, Listed, Matrix, check_fits, hessian_blocks, matrix, scaled
 
 _MOST_INPUTS_EXACT = 2_000
 _MOST_SWEEPS = 20_000  # Hessian columns, over all outputs
@@ -47,9 +47,13 @@ def unit_of(sizes: Floats) -> Floats:
 
 
 def sensitivities(derivatives: Derivatives, m: int, inputs: Inputs) -> Sensitivities:
+    """e is exact where that is cheap. Otherwise it is bounded in linear time, and made exact where that matters."""
     n, widths = inputs.n, inputs.half_width
     second = inputs.settings.order == 2
-    listed = not isinstance(derivatives, Dense) and m * n > SMALL and (m > 8 or n <= _MOST_INPUTS_EXACT)
+    # A few outputs of very many inputs are quickest by sweeps, and so are models with very few of both.
+    listed = isinstance(derivatives, Listed) or (
+        not isinstance(derivatives, Dense) and m * n > SMALL and (m > 8 or n <= _MOST_INPUTS_EXACT)
+    )
     if listed and (entries := derivatives.entries()):
         return _from_entries(entries, m, inputs)
     check_fits((m, n), "the gradient", MOST_DENSE // 4)
@@ -67,7 +71,7 @@ def sensitivities(derivatives: Derivatives, m: int, inputs: Inputs) -> Sensitivi
     wide = frozenset(np.flatnonzero(~(both <= 1.1 * first)).tolist())
     if wide and not listed and (entries := derivatives.entries()):
         return _from_entries(entries, m, inputs)
-    if len(wide) * n > _MOST_SWEEPS:
+    if len(wide) * n * getattr(derivatives, "nested", 1) > _MOST_SWEEPS:  # A chain sweeps each of its models.
         return Sensitivities(g, e, frozenset(range(m)), wide)
     for output in wide:
         e[output] = _exact(derivatives, output, widths)

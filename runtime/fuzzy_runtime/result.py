@@ -12,11 +12,13 @@ from .evaluation import Evaluation
 from .gum import Covariance, Gum
 from .inputs import Inputs
 from .interval import FuzzyInterval
-from .matrices import check_fits, dense
+from .matrices import MOST_DENSE, check_fits, dense
 from .measurement import Measurement
 from .propagation import random_parts, tuples
 from .rounding import formatted
 from .settings import DEFAULT
+
+_MOST_BUDGET_ROWS = 2_000_000
 
 
 class Result:
@@ -115,6 +117,10 @@ class Result:
     def hessian(self) -> Any:
         n = self._evaluation.inputs.n
         check_fits((*np.shape(self.value), n, n), "the Hessian")
+        if not np.ndim(self.value):
+            hessian = dense(self._evaluation.hessian(self._rows[0]))
+            hessian += 0.0  # Turns -0.0 into 0.0.
+            return hessian
         hessians = np.zeros((len(self._rows), n, n))
         for index, row in enumerate(self._rows):
             hessians[index] += dense(self._evaluation.hessian(row))
@@ -126,6 +132,8 @@ class Result:
         std, dof = evaluation.covariance.std_and_dof(evaluation.g[rows])
 
         def curvature_term() -> Any:
+            if not evaluation.entries:  # The trace takes several dense arrays at once.
+                check_fits((evaluation.inputs.n,) * 2, "the Hessian behind std_second_order", MOST_DENSE // 8)
             return self._shaped([evaluation.covariance.curvature_term(evaluation.hessian(row)) for row in rows])
 
         return Gum(self._shaped(std), self._shaped(dof), self.alpha, curvature_term)
@@ -136,9 +144,11 @@ class Result:
 
         `contribution` is the input's half-width times its coefficient c. The shares are of Δ₀ and of σ².
         """
-        if np.ndim(self.value):
-            return [element.budget for element in self]
         evaluation, inputs = self._evaluation, self._evaluation.inputs
+        if np.ndim(self.value):
+            if (count := self.value.size * inputs.n) > _MOST_BUDGET_ROWS:
+                raise PropagationError(f"these budgets would have {count:,} rows. Take one: result[i].budget")
+            return [element.budget for element in self]
         g, e = dense(evaluation.g[self._rows]), dense(evaluation.e[self._rows])
         c = (abs(g) + e)[0]
         systematic, random = c * inputs.systematic, dense(random_parts(g, e, inputs)[1])[0]
@@ -182,13 +192,16 @@ class Result:
         return saved.read(path, output).result
 
     def __getitem__(self, index: Any) -> "Result":
-        if not np.ndim(self.value):
-            raise TypeError("this result is a single number, not an array")
-        value = self.value[index]
+        value = self._array()[index]
         return self._of(self._evaluation, self._outputs[index], value, self._warnings)
 
     def __iter__(self) -> Iterator["Result"]:
-        return (self[index] for index in range(len(self.value)))
+        return (self[index] for index in range(len(self._array())))
+
+    def _array(self) -> Any:
+        if not np.ndim(self.value):
+            raise TypeError("this result is a single number, not an array")
+        return self.value
 
     def __float__(self) -> NoReturn:
         raise TypeError("float() would drop this result's error: pass it to a transpiled model, or take its .value")

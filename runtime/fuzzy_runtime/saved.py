@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .errors import BadValue
+from .errors import BadValue, PropagationError
 from .evaluation import Evaluation
 from .files import write_text
 from .inputs import Inputs
-from .matrices import Dense
+from .matrices import Listed
 from .measurement import Measurement
 from .norms import NAMED
 from .result import Result
@@ -21,6 +21,7 @@ from .settings import settings
 
 FORMAT = 1
 KIND = "fuzzy-transpile results"
+_MOST_DERIVATIVES = 2**22
 _STATED = ("systematic", "distribution", "std", "sigma", "dof", "independent", "unit")
 
 
@@ -76,8 +77,7 @@ def write(path: str | os.PathLike[str], outputs: Sequence[Output]) -> None:
                 "order": chosen.order,
                 "form": result.form,
                 "inputs": [source._key for source in inputs.sources],
-                "gradient": result.gradient,
-                "hessian": result.hessian,
+                **_derivatives(name, result),
                 # The function is not saved, so its probe is run now.
                 "warnings": list(dict.fromkeys(result.warnings + result.probe())),
             }
@@ -86,14 +86,26 @@ def write(path: str | os.PathLike[str], outputs: Sequence[Output]) -> None:
     write_text(Path(path), json.dumps(plain(document), indent=1, ensure_ascii=False) + "\n")
 
 
+def _derivatives(name: str, result: Result) -> dict[str, Any]:
+    """Rows [element, input, value] and [element, input, input, value] for those not 0, and one triangle only."""
+    listing = result._evaluation.listing(result._rows, _MOST_DERIVATIVES)
+    if listing is None:
+        raise PropagationError(f"{name} has too many second derivatives to be saved as JSON. Pickle it.")
+    upper = listing.hessian[1] <= listing.hessian[2]
+    return {
+        "gradient": list(zip(*(column.tolist() for column in listing.gradient), strict=True)),
+        "hessian": list(zip(*(column[upper].tolist() for column in listing.hessian), strict=True)),
+    }
+
+
 def read(path: str | os.PathLike[str], output: str | None = None) -> Output:
     document = read_document(path, KIND, FORMAT)
     try:
         entries = {entry["name"]: entry for entry in document["outputs"]}
         if output in entries or (output is None and len(entries) == 1):
-            entry = entries[output] if output else next(iter(entries.values()))
+            entry = next(iter(entries.values())) if output is None else entries[output]
             return Output(entry["name"], entry["unit"], _result(entry, document["measurements"], str(path)))
-    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError, PropagationError) as error:
         raise BadValue(f"{path} is damaged ({type(error).__name__}: {error}). Save it again.") from None
     raise BadValue(f"{path} holds the outputs {', '.join(map(repr, entries))}. Choose one with output.")
 
@@ -103,12 +115,24 @@ def _result(entry: dict[str, Any], measurements: dict[str, Any], where: str) -> 
     inputs = Inputs(named, settings(entry["norm"], entry["alpha"], entry["order"]))
     value = np.array(entry["value"], dtype=float)
     m, n = value.size, inputs.n
-    derivatives = Dense(
-        np.array(entry["gradient"], dtype=float).reshape(m, n), np.array(entry["hessian"], dtype=float).reshape(m, n, n)
-    )
+    (element, i), slopes = _columns(entry["gradient"], (m, n))
+    (curved, j, k), bends = _columns(entry["hessian"], (m, n, n))
+    if np.any(j > k):
+        raise ValueError("a second derivative lies below the diagonal")
+    derivatives = Listed.from_triangle((element, i, slopes), (curved, j, k, bends), m, n)
     evaluation = Evaluation(value.ravel(), derivatives, inputs, form=str(entry["form"]), where=where)
     warnings = tuple(map(str, entry["warnings"]))
     return Result._of(evaluation, np.arange(m).reshape(value.shape), value if value.ndim else float(value), warnings)
+
+
+def _columns(rows: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
+    table = np.array(rows, dtype=float).reshape(len(rows), len(shape) + 1)
+    places = table[:, :-1]
+    if not np.all((places >= 0) & (places < shape) & (places == np.floor(places))):
+        raise ValueError("a derivative belongs to no input")
+    if len(np.unique(places, axis=0)) < len(places):
+        raise ValueError("a derivative is listed twice")
+    return places.T.astype(np.intp), table[:, -1]
 
 
 def _measurement(key: str, stated: dict[str, Any]) -> Measurement:
