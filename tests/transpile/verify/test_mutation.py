@@ -1,0 +1,129 @@
+"""Spoil a generated module one statement at a time. verify must catch each change that alters a result."""
+
+import argparse
+import ast
+import itertools
+import os
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from fuzzy_runtime import Measurement, Result
+from fuzzy_runtime.structure import leaves
+from fuzzy_transpile.header import Options, copy_lines
+from fuzzy_transpile.verify import function
+from fuzzy_transpile.verify.audit import audit
+from fuzzy_transpile.verify.files import Files
+
+FIXTURES = Path(__file__).parents[3] / "fixtures"
+# By default each statement is spoiled in one way, and of a long module about 40 statements are.
+EVERY = bool(os.environ.get("FUZZY_ALL_MUTANTS"))
+WAYS = ("({}) * 1.001", "-({})", "0.0", "({}) + 0.001", "1 / 0", "float('nan')")
+GIVEN = argparse.Namespace(inputs=None, function=None, norm=None, alpha=None, order=None, trials=100)
+
+BRANCHY = """
+import math
+
+def _bend(a, b=2):
+    if a > 40:
+        return a * a * b, a
+    return math.sin(a) / b, 3 * a
+
+def f(x, y, mode="plain"):
+    if y < -5:
+        raise ValueError("too low")
+    p, q = _bend(x * y)
+    t = abs(x - y) + max(x, 2 * y)
+    if mode == "raised":
+        t = t + x**3 * y
+    if x == 0.25:
+        t = y * y
+    return {"sum": p + t, "other": q}
+"""
+POINTS = [(x, y, mode) for x in (0.25, 0.7, 2.0, 30.0) for y in (0.125, 1.0, 2.0, 20.0) for mode in ("plain", "raised")]
+
+
+def mutants(code, most):
+    """Each spoiled line, and the module that has it."""
+    lines = code.split("\n")
+    statements = [
+        node
+        for definition in ast.parse(code).body
+        if isinstance(definition, ast.FunctionDef) and definition.lineno > copy_lines(code)[-1]
+        for node in ast.walk(definition)
+        if isinstance(node, ast.Assign | ast.AugAssign) and not isinstance(getattr(node, "targets", [0])[0], ast.Tuple)
+    ]
+    for at, node in enumerate(statements[:: 1 if EVERY else len(statements) // most + 1]):
+        start = ast.unparse(node).removesuffix(ast.unparse(node.value))
+        for way in ["0"] if start.endswith("|= ") else WAYS if EVERY else [WAYS[at % len(WAYS)]]:
+            spoiled = " " * node.col_offset + start + way.format(ast.unparse(node.value))
+            yield spoiled, "\n".join([*lines[: node.lineno - 1], spoiled, *lines[node.end_lineno :]])
+
+
+def observed(files, name, points):
+    """All that a user sees at these points."""
+    public, seen = getattr(files.import_generated(), name), []
+    for point in points:
+        for uncertain in [*([key] for key in point), list(point)]:
+            errors = {"systematic": 1e-3, "std": 1e-3}
+            given = {
+                k: Measurement(v, **errors) if k in uncertain and type(v) is float else v for k, v in point.items()
+            }
+            with warnings.catch_warnings(action="ignore"):
+                results = [leaf for _, leaf in leaves(public(**given)) if isinstance(leaf, Result)]
+            seen += [(r.value, r.interval, r.gradient.tolist(), r.hessian.tolist(), r.warnings) for r in results]
+    return seen
+
+
+def survivors(model, name, points, most, monkeypatch):
+    monkeypatch.setattr(function, "PROOF_SECONDS", 0)
+    files = Files.read(model, None, Options())
+    assert audit(files, GIVEN).passed
+    right, found, tried = observed(files, name, points), [], 0
+    for line, code in mutants(files.code, most):
+        spoiled, tried = replace(files, code=code, problems=[]), tried + 1
+        verdicts = audit(spoiled, GIVEN).verdicts
+        if not any(each.failures for each in verdicts) and observed(spoiled, name, points) != right:
+            found.append(line)
+    assert tried >= 5
+    return found
+
+
+@pytest.mark.parametrize("folder", sorted(each.parent.name for each in FIXTURES.glob("*/model.py")))
+def test_no_spoiled_line_of_a_fixture_survives(folder, write, monkeypatch):
+    model = write("model.py", (FIXTURES / folder / "model.py").read_bytes())
+    write("model.toml", (FIXTURES / folder / "model.toml").read_bytes())
+    case = audit(Files.read(model, None, Options()), GIVEN).case
+    point = {name: getattr(each, "value", each) for name, each in case.arguments().items()}
+    moved = {name: each * 1.01 + 1e-3 if type(each) is float else each for name, each in point.items()}
+    monkeypatch.setattr("fuzzy_transpile.verify.audit.simulate", lambda *_: [])
+    assert survivors(model, case.function.__name__, [point, moved], 40, monkeypatch) == []
+
+
+def test_no_spoiled_line_of_a_helper_a_branch_or_an_edge_survives(write, monkeypatch):
+    points = [dict(zip(("x", "y", "mode"), each, strict=True)) for each in POINTS]
+    assert survivors(write("model.py", BRANCHY), "f", points, 25, monkeypatch) == []
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("a > 40", "a > 41"),
+        ("y < -5", "y < -6"),
+        ('mode == "raised"', 'mode == "raised "'),
+        ('inputs=["x", "y"]', 'inputs=["y", "x"]'),
+        ('"x x", "x y"', '"x y", "x x"'),
+        ("edges=True", "edges=False"),
+        ("|= 0b11", "|= 0b01"),
+    ],
+)
+def test_spoiled_conditions_and_layouts_are_caught(old, new, write):
+    files = Files.read(write("model.py", BRANCHY), None, Options())
+    lines = files.code.split("\n")
+    after = itertools.islice(enumerate(lines), copy_lines(files.code)[-1], None)
+    changed = [at for at, line in after if old in line and not line.strip().startswith("#")]
+    assert changed
+    code = "\n".join(line.replace(old, new) if at in changed else line for at, line in enumerate(lines))
+    assert audit(replace(files, code=code), GIVEN).verdicts[0].failures

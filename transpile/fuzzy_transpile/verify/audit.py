@@ -1,0 +1,149 @@
+"""One audit: the files, then each function, then the probe and the Monte Carlo at the given inputs."""
+
+import argparse
+import contextlib
+import inspect
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from fuzzy_runtime import Measurement, Model, Result
+from fuzzy_runtime.errors import BadValue
+from fuzzy_runtime.settings import settings
+
+from ..case import Case, Output, by_position, only_function, running
+from ..inputs_file import InputsFile
+from ..pipeline import chosen_functions
+from ..problems import Problem, TranspileError
+from .files import Files
+from .findings import Verdict
+from .function import judge
+from .guards import deep_recursion, without_side_effects
+from .monte_carlo import Summary, simulate
+from .points import call, nothing_to_check
+from .subject import Subject
+
+
+@dataclass
+class Audit:
+    files: Files
+    verdicts: list[Verdict] = field(default_factory=list)
+    passed_over: dict[str, str] = field(default_factory=dict)  # Functions with nothing to check, and why.
+    case: Case | None = None  # The function that the inputs file is for.
+    outputs: list[Output] = field(default_factory=list)
+    simulations: list[Summary | None] = field(default_factory=list)  # One for each output, if any.
+
+    @property
+    def passed(self) -> bool:
+        return not self.files.problems and bool(self.verdicts) and all(each.passed for each in self.verdicts)
+
+
+def audit(files: Files, given: argparse.Namespace, *, one_function: bool = False) -> Audit:
+    """`given` has the command line's arguments. With `one_function`, only the one that has inputs is checked."""
+    found, path = Audit(files), files.source.path
+    inputs_path: Path = given.inputs or path.with_suffix(".toml")
+    inputs = InputsFile(inputs_path) if given.inputs or one_function or inputs_path.exists() else None
+    definitions = chosen_functions(files.source, [given.function]) if given.function else []
+    chosen = _settings(given, inputs)
+    if files.problems:
+        return found
+    model, generated = files.import_model(), files.import_generated()
+    if generated is None:
+        return found
+    measured = _function_with_inputs(files, given, inputs, one_function)
+    if one_function:
+        definitions = chosen_functions(files.source, [measured or ""])
+    for definition in definitions or chosen_functions(files.source, files.header.options.functions):
+        name, public = definition.name, getattr(generated, definition.name, None)
+        if not isinstance(public, Model):
+            files.fail(f"has no transpiled function called {name}")
+        elif public._origin.warnings:
+            files.fail(f"is stale: {public._origin.warnings[0]}")
+            break
+        elif name != measured and (reason := nothing_to_check(definition)):
+            found.passed_over[name] = reason
+        elif name == measured and inputs:
+            found.case = Case(path, inputs, files.fresh, public.using(**chosen))
+            _check(found, model, found.case.function, found.case, given.trials)
+        else:
+            _check(found, model, public.using(**chosen), None, given.trials)
+    return found
+
+
+def _settings(given: argparse.Namespace, inputs: InputsFile | None) -> dict[str, Any]:
+    chosen = dict(inputs.settings if inputs else {})
+    chosen |= {key: value for key in ("norm", "alpha", "order") if (value := getattr(given, key)) is not None}
+    try:
+        settings(**chosen)
+    except BadValue as error:
+        raise TranspileError(Problem("fuzzy-transpile", str(error))) from None
+    return chosen
+
+
+def _function_with_inputs(
+    files: Files, given: argparse.Namespace, inputs: InputsFile | None, needed: bool
+) -> str | None:
+    if inputs is None:
+        return None
+    if given.function:
+        meant_for_another = inputs.function not in (None, given.function) and not (given.inputs or needed)
+        return None if meant_for_another else str(given.function)
+    if inputs.function:
+        return chosen_functions(files.source, [inputs.function])[0].name
+    stated = set(inputs.file.table(("inputs",)))
+    fitting = [
+        each.name
+        for each in chosen_functions(files.source, files.header.options.functions)
+        if not nothing_to_check(each)
+        and stated <= {arg.arg for arg in (*each.args.posonlyargs, *each.args.args, *each.args.kwonlyargs)}
+    ]
+    return fitting[0] if len(fitting) == 1 else only_function(files.source)
+
+
+def _check(found: Audit, model: ModuleType, public: Model[Any], case: Case | None, trials: int) -> None:
+    path, name = found.files.source.path, public.__name__
+    stated = case.arguments() if case else None
+    original = getattr(model, name)
+    if stated is not None:
+        _require_valid(path, original, public, stated)
+    with running(path, quiet=True), np.errstate(all="ignore"), deep_recursion():
+        subject = Subject(original, public)
+        # The function that has inputs is one that the user means to be run, whatever it writes.
+        with contextlib.nullcontext() if case else without_side_effects():
+            verdict = judge(subject, stated, {str(model.__file__): path.name})
+    if verdict is None:
+        found.passed_over[name] = "it returns no number"
+        return
+    found.verdicts.append(verdict)
+    if case is None or stated is None:
+        return
+    try:
+        found.outputs = case.evaluate()
+    except TranspileError as error:
+        if error.problems[0].file == str(case.inputs.file.path):
+            raise
+        verdict.note(f"There is no result at the given inputs: {error.problems[0].message}")
+        return
+    if any(isinstance(each, Measurement | Result) for each in stated.values()):
+        with running(path, quiet=True), np.errstate(all="ignore"):
+            found.simulations = simulate(subject, stated, [each.result for each in found.outputs], trials)
+
+
+def _require_valid(path: Path, original: Any, public: Model[Any], stated: dict[str, Any]) -> None:
+    """Inputs that the model itself rejects are bad input, and no fault of the generated module."""
+
+    def values() -> dict[str, Any]:
+        plain = {name: each.value if isinstance(each, Measurement | Result) else each for name, each in stated.items()}
+        return {name: each.copy() if isinstance(each, np.ndarray | list) else each for name, each in plain.items()}
+
+    try:
+        with running(path, quiet=True):
+            call(original, inspect.signature(original), values())
+    except TranspileError:
+        args, kwargs = by_position(public, stated)
+        with running(path, quiet=True):  # The same error, with its line.
+            public(*args, **kwargs)
+        raise

@@ -1,0 +1,161 @@
+"""One function in both modules, and what each does at a point."""
+
+import inspect
+import linecache
+import time
+import traceback
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fuzzy_runtime import Model, Result
+from fuzzy_runtime.arguments import own_objects
+from fuzzy_runtime.inputs import element_name
+from fuzzy_runtime.structure import Route, leaves
+
+from .follow import Follower, OnArrays
+from .guards import within
+from .points import Point, call
+from .steps import Step
+from .symbolic import TOO_LONG, Run, Symbolic, concrete, step_of
+
+Key = tuple[Route, tuple[int, ...]]  # An output, and an element of it.
+
+
+def numbers_in(returned: Any) -> dict[Key, Any]:
+    """The outputs in what a function has returned."""
+    found: dict[Key, Any] = {}
+    for route, leaf in leaves(returned):
+        if isinstance(leaf, np.ndarray) and leaf.dtype.kind in "fiuO":
+            found |= {(route, at): leaf[at] for at in np.ndindex(leaf.shape)}
+        elif isinstance(leaf, Result):
+            found |= {(route, at): leaf[at] if at else leaf for at in np.ndindex(np.shape(leaf.value))}
+        elif isinstance(leaf, Symbolic | float | int | np.floating | np.integer) and not isinstance(leaf, bool):
+            found[route, ()] = leaf
+    return found
+
+
+@dataclass(frozen=True)
+class Outcome:
+    returned: Any = None
+    error: BaseException | None = None
+
+    @property
+    def complaint(self) -> str:
+        return f"{type(self.error).__name__}: {self.error}"
+
+    @property
+    def is_refusal(self) -> bool:
+        """Whether the code itself raised the error, as a check of its arguments does."""
+        frames = list(traceback.walk_tb(self.error.__traceback__)) if self.error else []
+        text = linecache.getline(frames[-1][0].f_code.co_filename, frames[-1][1]) if frames else ""
+        return not isinstance(self.error, OSError) and text.split()[:1] in (["raise"], ["assert"])
+
+
+class Subject:
+    def __init__(self, original: Callable[..., Any], public: Model[Any]) -> None:
+        self.name, self.original, self.public, self.expansion = public.__name__, original, public, public._expansion
+        self.signature = inspect.signature(original)
+        self.model_code, self.generated_code = Follower(), Follower()
+        self.model_code.callee(original)
+        self._on_arrays = OnArrays()
+        kinds = {each.kind for each in self.signature.parameters.values()}
+        self._by_name = kinds.isdisjoint({inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.VAR_POSITIONAL})
+        self.patience = 3.0  # Seconds for one plain run. It is set anew once a run has been timed.
+
+    def attempt(self, work: Callable[[], Any], slowdown: float = 1) -> Outcome:
+        try:
+            return Outcome(within(min(self.patience * slowdown, max(10 * self.patience, 60)), work))
+        except (Exception, SystemExit) as error:
+            return Outcome(error=error)
+
+    def plain(self, arguments: dict[str, Any]) -> Any:
+        return self.original(**arguments) if self._by_name else call(self.original, self.signature, arguments)
+
+    def on_arrays(self, arguments: dict[str, Any]) -> Any:
+        return call(self._on_arrays.callee(self.original), self.signature, arguments)
+
+    def raw(self, arguments: dict[str, Any], follower: Follower | None = None) -> Any:
+        """Call the expanded code itself, with no runtime to step in where it fails."""
+        assert self.expansion
+        own, namespace = self.public.__signature__.parameters, self.public._origin.namespace
+        given = [own_objects(arguments.get(name, each.default), namespace, name) for name, each in own.items()]
+        return (follower.callee(self.expansion.derivatives) if follower else self.expansion.derivatives)(*given)
+
+    def suits(self, point: Point) -> bool:
+        """Whether the expanded code is meant for such arguments."""
+        inputs = self.expansion.inputs if self.expansion else ()
+        scalars = all(np.isscalar(each) or each is None for name, each in point.arguments.items() if name in inputs)
+        return bool(self.expansion) and scalars and set(point.variables) <= set(inputs)
+
+    def output_name(self, key: Key) -> str:
+        return element_name(self.name + "".join(f"[{each!r}]" for each in key[0]), key[1])
+
+
+class Visit:
+    """The runs at one point. Each is made when it is first needed."""
+
+    MOST_SYMBOLS = 120
+
+    def __init__(self, subject: Subject, point: Point) -> None:
+        self.subject, self.point = subject, point
+        start = time.perf_counter()
+        self.plain = subject.attempt(lambda: subject.plain(point.filled(point.x)))
+        self.seconds = time.perf_counter() - start
+        outputs = numbers_in(self.plain.returned)
+        self.keys = list(outputs)
+        try:
+            self.values = np.array(list(outputs.values()), dtype=float)
+        except (OverflowError, TypeError, ValueError):
+            self.values = np.full(len(outputs), np.nan)
+        self.valid = bool(self.keys and point.variables and np.isfinite(self.values).all())
+
+    def _follow(self, follower: Follower, work: Callable[[dict[str, Any]], Any]) -> tuple[Run, Outcome]:
+        point, subject = self.point, self.subject
+        run = follower.run = Run(lost=TOO_LONG if self.seconds > follower.too_long / 2 else "")
+        if isinstance(self.plain.error, TimeoutError | RecursionError):
+            run.lose("it takes too long")
+            return run, self.plain
+        if len(point.x) <= self.MOST_SYMBOLS and not run.lost:
+            symbols = [Symbolic(x, Step("variable", (), x, at), run) for at, x in enumerate(point.x.tolist())]
+            outcome = subject.attempt(lambda: work(point.filled(symbols)), 30)
+            if run.lost == TOO_LONG:
+                follower.too_long = min(follower.too_long, self.seconds)
+            if not outcome.error or self.plain.error or isinstance(outcome.error, TimeoutError):
+                if outcome.error:
+                    run.lose(outcome.complaint)
+                return run, outcome
+            run.lose("a function that it calls takes only floats")
+        run.lose(f"it has more than {self.MOST_SYMBOLS} inputs")
+        return run, subject.attempt(lambda: work(point.filled(point.x)), 30)  # This still shows the branches.
+
+    @cached_property
+    def model(self) -> tuple[Run, list[Step]]:
+        """The original's run on symbolic numbers, and the last step of each output."""
+        subject = self.subject
+        followed = subject.model_code.callee(subject.original)
+        run, outcome = self._follow(subject.model_code, lambda given: call(followed, subject.signature, given))
+        outputs = numbers_in(outcome.returned)
+        if self.valid and not run.lost:
+            values = [concrete(each) for each in outputs.values()]
+            if list(outputs) != self.keys or not np.allclose(values, self.values, 1e-9, 1e-13 * abs(self.values).max()):
+                run.lose("it gives another value on symbolic numbers")
+        return run, [step_of(each) for each in outputs.values()] if self.valid and not run.lost else []
+
+    @cached_property
+    def generated(self) -> tuple[Run, Any]:
+        """The expanded code's run on symbolic numbers, and what it has returned."""
+        subject = self.subject
+        if not subject.suits(self.point):
+            return Run(lost="it is traced"), None
+        run, outcome = self._follow(subject.generated_code, lambda given: subject.raw(given, subject.generated_code))
+        return run, outcome.returned
+
+    @cached_property
+    def path(self) -> frozenset[Hashable]:
+        """The branches taken in both modules, and the way that each comparison came out."""
+        runs = self.model[0], self.generated[0]
+        return frozenset(each for run in runs for each in (*run.reached, *run.comparisons))
