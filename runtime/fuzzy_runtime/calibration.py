@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .amounts import numbers
+from .amounts import number, numbers
 from .corridor import ROUNDING, Line, corridor, curvature, held_when_left_out
 from .derivatives import Floats
 from .errors import BadValue
@@ -139,7 +139,7 @@ class Calibration:
         try:
             made = cls(document["x"], document["y"], name=Path(path).name)
             for key, line in ("lower", made.lower), ("upper", made.upper):
-                stated = Line(**document[key]).at(made.x)
+                stated = Line(*(number(document[key][part], f"{key}.{part}") for part in "ab")).at(made.x)
                 if not np.allclose(stated, line.at(made.x), rtol=0, atol=100 * line.noise(made.x).max()):
                     raise BadValue(f"its {key} line is not that of its points")
         except (KeyError, TypeError, ValueError, OverflowError) as error:
@@ -167,6 +167,7 @@ class Calibration:
             name=name or raw.name,
             unit=unit,
         )._with(
+            _key=f"{raw._key} through {(*self.lower, *self.upper)}",  # One reading, converted twice, is one input.
             warnings=(*raw.warnings, *self._low_coverage(alpha)),
             _readings=None if raw._readings is None else raw._readings / slope,
         )

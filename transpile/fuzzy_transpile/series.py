@@ -1,5 +1,6 @@
 """`run --data`: a result for each row of a table, a chunk at a time."""
 
+import gc
 import itertools
 import signal
 import sys
@@ -12,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from fuzzy_runtime import Measurement
 from fuzzy_runtime.batch import Batch
 from fuzzy_runtime.derivatives import Floats
 from fuzzy_runtime.inputs import element_name
@@ -19,15 +21,16 @@ from fuzzy_runtime.structure import leaves
 
 from .case import Case, by_position, running
 from .commands.arguments import check_not_read
+from .entry import Entry
 from .problems import Problem, TranspileError, printable
 from .tables.form import Form
 from .tables.header import matches
 from .tables.output import writing
 from .tables.rows import Rows
-from .tables.table import Chunk, Table, counted
+from .tables.table import CHUNK, Chunk, Table, counted
 
 _SUFFIXES = ("", "_systematic", "_sigma", "_low", "_high")
-_PROBED = 24  # Evenly spaced rows of the first chunk. Later chunks share as many among them, less and less densely.
+_PROBED = 24  # Evenly spaced rows of the first chunk. Later chunks have fewer.
 _MOST_SHOWN = 3
 
 
@@ -51,15 +54,16 @@ class Computed:
 
 def run(case: Case, data: Path, output: Path | None, form: Form) -> None:
     table = _open(case, data, form)
-    first = _first_success(case, table)
+    sample = _Sample()
+    first = _first_success(case, table, sample)
     if output:
         check_not_read(output, [data, *case.files])
     summary = _Summary(table)
-    with _stoppable(), writing(output, table) as write, _progress(data, output) as advance:
+    with _stoppable(), _seldom_collecting(), writing(output, table) as write, _progress(data, output) as advance:
         write([[name] for name in (*table.names, *_column_names(table, list(first.outputs)))])
         with closing(table.chunks()) as chunks:
-            for number, chunk in enumerate(chunks):
-                computed = first if chunk.lines == first.chunk.lines else _compute(case, table, chunk, number)
+            for chunk in chunks:
+                computed = first if chunk.lines == first.chunk.lines else _compute(case, table, chunk, sample)
                 if computed.outputs and list(computed.outputs) != list(first.outputs):
                     message = f"{case.function.__name__} returns other outputs below this line than above"
                     raise TranspileError(Problem(str(data), message, "Return the same for every row.", chunk.lines[0]))
@@ -68,6 +72,7 @@ def run(case: Case, data: Path, output: Path | None, form: Form) -> None:
                 write([*chunk.columns, numbers, computed.status()])
                 summary.add(computed)
                 advance(chunk.done)
+                gc.collect(0)  # A batch is part of a cycle, and holds its chunk's arrays.
     summary.show(output)
 
 
@@ -85,10 +90,10 @@ def _open(case: Case, data: Path, form: Form) -> Table:
     return table
 
 
-def _first_success(case: Case, table: Table) -> Computed:
+def _first_success(case: Case, table: Table, sample: "_Sample") -> Computed:
     """The header needs the outputs' names, which only a row that succeeds can tell."""
     with closing(table.chunks()) as chunks:
-        results = (_compute(case, table, chunk, 0) for chunk in chunks)
+        results = (_compute(case, table, chunk, sample) for chunk in chunks)
         first = next(results)
         if found := next((each for each in itertools.chain([first], results) if each.outputs), None):
             return found
@@ -96,13 +101,12 @@ def _first_success(case: Case, table: Table) -> Computed:
     raise TranspileError(Problem(str(table.path), message, "Nothing was written.", first.chunk.lines[0]))
 
 
-def _compute(case: Case, table: Table, chunk: Chunk, number: int) -> Computed:
+def _compute(case: Case, table: Table, chunk: Chunk, sample: "_Sample") -> Computed:
     rows = Rows(table, chunk)
     arguments = case.arguments(rows)
     for name, entry in case.entries.items():
-        if entry.source and not entry.columns and np.ndim(arguments[name].value):
-            message = f"{name} is an array of inputs, which --data cannot repeat for each row"
-            raise entry.error(message, "Give each of its elements a parameter of its own.")
+        if not entry.columns:
+            arguments[name] = _repeated(entry, arguments[name], rows.count)
     args, kwargs = by_position(case.function, arguments)
     with running(case.path, quiet=True):
         returned = case.function.batch(*args, **kwargs)
@@ -121,7 +125,7 @@ def _compute(case: Case, table: Table, chunk: Chunk, number: int) -> Computed:
     failed[list(rows.faults)] = True
     if failed.all():
         return Computed(chunk, {}, rows.faults, {}, [], {})
-    probed: dict[int, list[str]] = {row: [] for row in _sample(rows, np.flatnonzero(~failed), number)}
+    probed: dict[int, list[str]] = {row: [] for row in sample.of(rows, np.flatnonzero(~failed))}
     outputs = {}
     for name, batch in zip(case.output_names([route for route, _ in found], returned), batches, strict=True):
         with running(case.path, quiet=True):
@@ -138,12 +142,37 @@ def _compute(case: Case, table: Table, chunk: Chunk, number: int) -> Computed:
     return Computed(chunk, outputs, rows.faults, doubts, warnings, probed)
 
 
-def _sample(rows: Rows, good: Any, number: int) -> list[int]:
-    """Rows to probe: some evenly spaced, and those where a column is least, greatest or nearest zero."""
-    spaced = np.linspace(0, len(good) - 1, max(_PROBED // (number + 1), 2)).round().astype(int).tolist()
-    columns = [column[good] for column in rows.read]
-    extreme = [at for column in columns for at in (column.argmin(), column.argmax(), abs(column).argmin())]
-    return sorted({int(good[at]) for at in spaced + extreme})
+def _repeated(entry: Entry, argument: Any, count: int) -> Any:
+    """What every row uses, in a form that a batch will not take for a column."""
+    if isinstance(argument, list):
+        return tuple(argument)
+    if not (entry.source and np.ndim(argument.value)):
+        return argument
+    if not isinstance(argument, Measurement):
+        message = f"{entry.name} is a saved array, which --data cannot repeat for each row"
+        raise entry.error(message, "Save its elements with run --save, and give each a parameter of its own.")
+    parts = {key: getattr(argument, key) for key in ("value", "systematic", "std", "sigma")}
+    return argument._with(
+        **{key: np.broadcast_to(part, (count, *part.shape)) for key, part in parts.items() if np.ndim(part)}
+    )
+
+
+@dataclass
+class _Sample:
+    """Chooses the rows to probe: some evenly spaced, and each that has a column's new extreme or is nearest zero."""
+
+    chunks: int = 0
+    records: dict[tuple[int, int], float] = field(default_factory=dict)
+
+    def of(self, rows: Rows, good: Any) -> list[int]:
+        self.chunks += 1
+        chosen = np.linspace(0, len(good) - 1, max(_PROBED // self.chunks, 2)).round().astype(int).tolist()
+        for number, column in enumerate(each[good] for each in rows.read):
+            for way, scores in enumerate((column, -column, abs(column))):
+                if scores.min() < self.records.get((number, way), np.inf):
+                    self.records[number, way] = scores.min()
+                    chosen.append(scores.argmin())
+        return sorted({int(good[at]) for at in chosen})
 
 
 def _column_names(table: Table, outputs: Sequence[str]) -> list[str]:
@@ -212,6 +241,17 @@ def _progress(data: Path, output: Path | None) -> Iterator[Callable[[float], Non
     with Progress(console=console, transient=True, redirect_stdout=False, redirect_stderr=False) as bar:
         task = bar.add_task(escape(printable(data.name)), total=1.0)
         yield lambda done: bar.update(task, completed=done)
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Each row is a list, and looking for cycles among them would take a quarter of the time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(5 * CHUNK)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager

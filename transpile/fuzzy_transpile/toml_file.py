@@ -1,6 +1,7 @@
 """A TOML file that can say on which line a key stands."""
 
 import codecs
+import json
 import re
 import tomllib
 from collections.abc import Collection, Iterable
@@ -11,7 +12,14 @@ from typing import Any
 from .problems import Problem, TranspileError, suggestion
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_UNDECODED = re.compile("[\udc80-\udcff]")
+# ‰ ° ± µ and · are the same byte in the European code pages of Windows, and m² and m³ can be nothing else.
+_UNIT_SIGN = re.compile(
+    "(?<![\udc80-\udcff])(?:[\udc89\udcb0\udcb1\udcb5\udcb7]|(?<=[ms])[\udcb2\udcb3](?![a-z]))(?![\udc80-\udcff])"
+)
 _HINTS = {
+    _UNDECODED.pattern: "Save the file as UTF-8.",
+    r"^\s*```": "Remove the lines of ``` around the text.",
     r"[“”‘’]": "Use straight quotes.",
     r"[−–]": "Use the keyboard's minus sign.",
     r"=\s*-?\d+,\d": "Write decimals with a point.",
@@ -32,22 +40,19 @@ class TomlFile:
     @classmethod
     def read(cls, path: Path) -> "TomlFile":
         data = path.read_bytes()
+        encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
         try:
-            text = data.decode(next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig"))
-        except UnicodeDecodeError as error:
-            # A code page cannot be told for certain, and a unit such as µm must not be guessed.
-            line = data.count(b"\n", 0, error.start) + 1
-            shown = data.split(b"\n")[line - 1].decode(errors="replace")
-            raise TranspileError(
-                Problem(str(path), "this line is not UTF-8", "Save the file as UTF-8.", line, 1, shown)
-            ) from None
+            text = data.decode(encoding, "surrogateescape")
+        except UnicodeDecodeError:
+            raise TranspileError(Problem(str(path), f"is not text in {encoding}", "Save it as UTF-8.")) from None
+        text = _UNIT_SIGN.sub(lambda found: found[0].encode(errors="surrogateescape").decode("cp1252"), text)
         if "\0" in text:
             raise TranspileError(
                 Problem(str(path), "is binary, or UTF-16 with no byte-order mark", "Save it as UTF-8.")
             )
         lines = re.split(r"\r\n|\r|\n", text.rstrip("\x1a"))
         try:
-            return cls(path, lines, tomllib.loads("\n".join(lines)))
+            content = tomllib.loads("\n".join(lines))
         except (ValueError, RecursionError) as error:
             message, _, place = str(error).partition(" (at ")
             line, column = map(int, re.findall(r"\d+", place) or (len(lines), 1))
@@ -57,6 +62,13 @@ class TomlFile:
             raise TranspileError(
                 Problem(str(path), f"not valid TOML: {message}", remedy, line, column, shown)
             ) from None
+        # Any other byte of a code page does no harm in a comment, but must not be guessed in a unit or a name.
+        if _UNDECODED.search(json.dumps(content, ensure_ascii=False, default=str)):
+            numbers = [at for at, each in enumerate(lines) if _UNDECODED.search(each)]
+            at = min(numbers, key=lambda at: not _UNDECODED.search(lines[at].partition("#")[0]))
+            problem = Problem(str(path), "this line is not UTF-8", "Save the file as UTF-8.", at + 1, 1, lines[at])
+            raise TranspileError(problem)
+        return cls(path, lines, content)
 
     def error(self, keys: Iterable[str], message: str, remedy: str = "") -> TranspileError:
         """An error at the last of these nested keys that can be found."""

@@ -38,7 +38,7 @@ def read(path: Path, x: str | None, y: Sequence[str] | None, form: Form) -> tupl
 
 
 def _default_columns(path: Path, x: str | None, y: Sequence[str] | None, form: Form) -> tuple[str, Sequence[str]]:
-    names = column_names(path, form)
+    names = column_names(path, form, x or (y[0] if y else "x"))
 
     def without(taken: Sequence[str]) -> list[str]:
         gone = {at for name in taken for at in matches(name, names)}

@@ -68,6 +68,7 @@ class Numbers:
 
     mark: str | None
     form: Form
+    grouped: bool = False  # Whether some cell, such as 1,234.5, shows that the other mark groups thousands.
 
     def one(self, cell: str) -> float:
         """The cell's number. A ValueError's text completes a sentence that starts with the column's name."""
@@ -80,10 +81,10 @@ class Numbers:
             number = found[stated]
         elif len(set(found.values())) == 1:
             number = next(iter(found.values()))
-        elif self.mark and self.mark in cell:
+        elif self.mark and (self.grouped or self.mark in cell):
             number = found[self.mark]
         else:
-            # Even among decimal points, 1,234 may be a slip for 1.234, so thousands are never assumed.
+            # Even among decimal points, 1,234 may be a slip for 1.234, so thousands are not assumed.
             point, comma = (self.form.option("decimal", word) for word in ("point", "comma"))
             raise ValueError(
                 f"is {quoted(cell)}, which is ambiguous: {found['.']:g} with {point}, or {found[',']:g} with {comma}"

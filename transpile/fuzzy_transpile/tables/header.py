@@ -20,7 +20,7 @@ class Header(NamedTuple):
 
 def find(sheets: Sequence[Sheet], wanted: Sequence[str], form: Form) -> tuple[Header, dict[str, int]]:
     """The header that has all the wanted columns, and where each is."""
-    found = [header for sheet in sheets if (header := _with_names(sheet, wanted, form))]
+    found = [header for sheet in sheets if (header := with_names(sheet, wanted, form))]
     if not found:
         raise TranspileError(_missing(likeliest(sheets, form), wanted, form))
     if len(titles := [each.sheet.name for each in found if isinstance(each.sheet, WorkbookSheet)]) > 1:
@@ -64,7 +64,7 @@ def _rows(sheet: Sheet, form: Form) -> list[tuple[int, list[str]]]:
     return [(line, row) for line, row in rows if line not in form.skip and "".join(row).strip()]
 
 
-def _with_names(sheet: Sheet, wanted: Sequence[str], form: Form) -> Header | None:
+def with_names(sheet: Sheet, wanted: Sequence[str], form: Form) -> Header | None:
     """A line of settings may hold a name too, so the header is the last row with the names above the first number."""
     header, positions = None, []
     for line, row in _rows(sheet, form):
@@ -84,7 +84,7 @@ def likeliest(sheets: Sequence[Sheet], form: Form) -> Header:
         for line, row in reversed(_rows(sheet, form)):
             if count := sum(bool(meanings(cell)) for cell in row):
                 below.append((len(row), count))
-            elif not (below and all(cell.strip()[:1] in "[(" for cell in row)):  # Units stand between.
+            elif _could_be_names(row):
                 fitting = sum(count for length, count in below if length <= len(row))
                 if (score := (fitting, len(row))) >= most:
                     best, most = Header(sheet, line, row), score
@@ -94,6 +94,12 @@ def likeliest(sheets: Sequence[Sheet], form: Form) -> Header:
         remedy = "A table needs a row with the columns' names, and its numbers below that."
         raise TranspileError(Problem(str(sheets[0].path), message, remedy))
     return best
+
+
+def _could_be_names(row: list[str]) -> bool:
+    """Not a row of units in brackets, nor one of numbers that cannot be read."""
+    first = next(cell.strip() for cell in row if cell.strip())
+    return first[0] not in "[(" and any(sign.isalpha() for sign in first)
 
 
 def _missing(header: Header, wanted: Sequence[str], form: Form) -> Problem:

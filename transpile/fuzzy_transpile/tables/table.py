@@ -1,5 +1,6 @@
 """A table, read in chunks so that its length does not matter."""
 
+import itertools
 import re
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
@@ -44,14 +45,17 @@ class Table:
         width = len(names) if self.separator else max(map(_filled, [names, *sample.values()]))
         self.names = (names + [""] * width)[:width]
         # A row may leave out remarks at its end. If it lacks a number, any of its cells may be in the wrong column.
-        numeric = (at for row in sample.values() for at in range(min(len(row), width))[::-1] if meanings(row[at]))
-        self._least_width = 1 + max(numeric, default=-1) if self.separator else 0
-        self.numbers = Numbers(form.decimal or self._decimal_mark(sample), form)
-
-    def _decimal_mark(self, sample: dict[int, list[str]]) -> str | None:
+        numeric = (
+            at for at in range(width, 0, -1) if any(meanings(c) for r in sample.values() for c in r[at - 1 : at])
+        )
+        self._least_width = next(numeric, 0) if self.separator else 0
         used = [
             (line, name, row[at]) for line, row in sample.items() for name, at in self.positions.items() if row[at:]
         ]
+        grouped = any("." in cell and "," in cell and meanings(cell) for _, _, cell in used)
+        self.numbers = Numbers(form.decimal or self._decimal_mark(sample, used), form, grouped)
+
+    def _decimal_mark(self, sample: dict[int, list[str]], used: list[tuple[int, str, str]]) -> str | None:
         marks = marks_shown(cell for _, _, cell in used) or marks_shown(cell for row in sample.values() for cell in row)
         # Semicolons come from where 1.234 is a thousand and more.
         if not marks and self.separator != ";" and not any("," in cell and meanings(cell) for _, _, cell in used):
@@ -79,7 +83,8 @@ class Table:
         width, key = len(self.names), next(iter(self.positions.values()))
         skips = any(block.lines[0] <= line <= block.lines[-1] for line in self.form.skip)
         if not (skips or block.spans_lines) and set(map(len, block.rows)) == {width}:
-            columns: list[Sequence[str]] = [[row[at] for row in block.rows] for at in range(width)]
+            cells = list(itertools.chain.from_iterable(block.rows))
+            columns: list[Sequence[str]] = [cells[at::width] for at in range(width)]
             if all(map(str.strip, columns[key])):
                 return Chunk(block.lines, columns, {}, block.done)
         lines, faults = [], {}
@@ -138,7 +143,7 @@ class Table:
         """A mean at the foot of a column is a number, but not a reading."""
         for column in chunk.columns:
             last = range(len(column))[-10:]
-            found = [row for row in last if _SUMMARY.fullmatch(column[row])]
+            found = [row for row in last if _SUMMARY.fullmatch(column[row]) and column.count(column[row]) == 1]
             if found and found[0] > last[0]:
                 yield found[0], f"the row marked {quoted(column[found[0]])} looks like a summary, not a reading"
 
@@ -150,9 +155,12 @@ class Table:
         return [Problem(str(self.path), remark, severity="note") for remark in remarks]
 
 
-def column_names(path: Path, form: Form) -> list[str]:
-    """The names in what is most like a header, for a command that was given none."""
-    return [name.strip() for name in header.likeliest(sheets.candidates(path, form), form).names if name.strip()]
+def column_names(path: Path, form: Form, hint: str) -> list[str]:
+    """The names in the header that has the column `hint`, or else in what is most like a header."""
+    found = sheets.candidates(path, form)
+    hinted = [each for sheet in found if (each := header.with_names(sheet, [hint], form))]
+    chosen = max(hinted, key=lambda each: len(each.names)) if hinted else header.likeliest(found, form)
+    return [name.strip() for name in chosen.names if name.strip()]
 
 
 def counted(count: int, thing: str) -> str:
