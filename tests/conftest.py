@@ -64,3 +64,10 @@ def load(write):
         return fuzzy_transpile.load(write(f"model{next(numbers)}/model.py", text), **options)
 
     return load
+
+
+@pytest.fixture(autouse=True, scope="session")
+def private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FUZZY_TRANSPILE_CACHE", str(tmp_path_factory.mktemp("machine_code")))
+        yield

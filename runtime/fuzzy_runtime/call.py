@@ -1,5 +1,6 @@
 """One call of a model in full: any arguments, either form, and every check."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from enum import Enum
 from typing import Any
@@ -19,6 +20,7 @@ from .settings import Settings
 from .structure import leaves, map_leaves
 
 _SCALARS = (float, int, str, type(None), np.floating, np.integer, np.bool_, Enum)
+_MOST_SLOPES_CHECKED = 16
 NOT_RUN: Any = object()
 
 
@@ -52,6 +54,7 @@ class Call:
         form, trace = self._differentiate(expansion, raw)
         evaluation = self.evaluation(form, trace)
         look = trace.suspect or evaluation.has_unexplained_zero
+        misled = list(self._false_slopes(evaluation)) if trace.suspect else []
         inherited = [*self.origin.warnings, *(text for each in self.measured for text in each.warnings)]
         own_warnings, start = iter(trace.warnings), 0
 
@@ -63,6 +66,7 @@ class Call:
             start += len(rows)
             texts = [*inherited, *next(own_warnings), *self._doubts(evaluation, rows)]
             texts += evaluation.probe(rows.tolist()) if look else []
+            texts += [text for text, outputs in misled if outputs[rows].any()][:1]
             return Result._of(evaluation, rows.reshape(np.shape(leaf)), leaf, tuple(dict.fromkeys(texts)))
 
         return map_leaves(result, trace.returned)
@@ -152,6 +156,20 @@ class Call:
         ]
         bound = self.arguments.filled(moved, again=True)
         return _outputs(self.original(*bound.args, **bound.kwargs))
+
+    def _false_slopes(self, evaluation: Evaluation) -> Iterator[tuple[str, Any]]:
+        """A search may give a slope that is too steep, which the probe would not mind. Yield the outputs that do."""
+        widths = self.inputs.half_width
+        weights = evaluation.c.sum(axis=0) * widths
+        for axis in np.argsort(-weights, kind="stable")[:_MOST_SLOPES_CHECKED].tolist():
+            move = np.where(np.arange(self.inputs.n) == axis, widths, 0.0)
+            with contextlib.suppress(Exception), np.errstate(all="ignore"):  # The probe reports a failure.
+                miss = np.abs((self._rerun(move) - self._rerun(-move)) / 2 - evaluation.g @ move)
+                yield (
+                    f"{self.where}: the result is found by comparisons, as in bisection, and its code's derivative by "
+                    f"{self.inputs.name(axis)} is not the function's. Use a root finder, such as scipy's brentq.",
+                    (miss > evaluation.e @ move + 0.05 * evaluation.half_width) & (evaluation.half_width > 0),
+                )
 
     def _doubts(self, evaluation: Evaluation, rows: Any) -> Iterator[str]:
         if not np.isfinite(evaluation.values[rows]).all():

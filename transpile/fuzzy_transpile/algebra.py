@@ -9,8 +9,15 @@ from typing import Any, NamedTuple
 from .syntax import Binary, Choice, Compare, Constant, Expr, Logical, Name, Number, Outer, Sum, Temp, Unary
 
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
-    **{"*": operator.mul, "/": operator.truediv, "**": lambda a, b: float(a) ** b},
-    **{"==": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": lambda a, b: float(a) ** b,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
 }
 _MOST_DIGITS = 12  # A longer product of literals is left as a product, which a reader can recognise.
 
@@ -201,7 +208,8 @@ def simplified(expr: Expr, values: Callable[[Any], Expr | None] | Mapping[Any, E
                 return quotient(visit(left), visit(right))
             case Binary(left, "**", right):
                 base, exponent = visit(left), visit(right)
-                return {0: ONE, 1: base}.get(constant(exponent), Binary(base, "**", exponent))  # type: ignore[arg-type]
+                power = constant(exponent)
+                return ONE if power == 0 else base if power == 1 else Binary(base, "**", exponent)
             case Choice():
                 test = visit(node.test)
                 if (known := truth(test)) is not None:

@@ -4,7 +4,7 @@ import ast
 import contextlib
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from .header import Options, is_generated
 from .problems import Problem, TranspileError, suggestion
 from .read.resolve import Resolver
 from .read.scopes import own_nodes
-from .read.source import Source
+from .read.source import Source, recursion_room
 
 _lock = threading.RLock()
 
@@ -31,7 +31,8 @@ class Generated:
 
 
 def generate(path: Path, options: Options) -> Generated:
-    with _room_to_work():
+    # libcst recurses several frames for each term of a sum, and a library may print when it is imported.
+    with _lock, recursion_room(20_000), contextlib.redirect_stdout(sys.stderr):
         source = Source.read(path)
         definitions = chosen_functions(source, options.functions)
         resolver = Resolver(source)
@@ -101,15 +102,3 @@ def _has_no_rule(obstacle: Obstacle, options: Options) -> bool:
     from fuzzy_runtime.traced import supported
 
     return not any(each.rpartition(".")[2] == name for each in (*supported(), *options.numeric))
-
-
-@contextlib.contextmanager
-def _room_to_work() -> Iterator[None]:
-    """libcst recurses several frames for each term of a sum, and a library may print when it is imported."""
-    with _lock, contextlib.redirect_stdout(sys.stderr):
-        limit = sys.getrecursionlimit()
-        sys.setrecursionlimit(max(limit, 20_000))
-        try:
-            yield
-        finally:
-            sys.setrecursionlimit(limit)

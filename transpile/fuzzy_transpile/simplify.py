@@ -180,8 +180,8 @@ def _inlined(run: s.Block, uses: Counter[s.Variable], role: str, keep: set[s.Var
         written.update(dict.fromkeys(_writes(each), at))
         if not isinstance(each, s.Let | s.Edge) or (isinstance(each, s.Let) and each.role == "model"):
             effect = at
-        elif isinstance(each, s.Let) and each.role == role and isinstance(temp := each.target, s.Temp):
-            if not temp.pinned and uses[temp] == 1 and temp not in keep:
+        elif isinstance(each, s.Let) and each.role == role and uses[each.target] == 1:
+            if isinstance(temp := each.target, s.Temp) and not temp.pinned and temp not in keep:
                 waiting[temp] = at, each
     return [each for at, each in enumerate(run) if at not in gone]
 

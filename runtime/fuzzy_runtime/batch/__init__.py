@@ -36,14 +36,13 @@ def run(model: Any, bound: inspect.BoundArguments) -> Any:
     if not rows.sweep():
         for row in range(rows.columns.rows):
             rows.single(row)
-    marked = ~np.logical_and.reduce([each.ok for each in rows.outputs.values()])
     for text in rows.warnings:
         warnings.warn(text, UncertaintyWarning, stacklevel=3)
-    if marked.any():
-        first = int(marked.argmax())
-        reason = next(filter(None, (each.reason(first) for each in rows.outputs.values())))
-        count = f"{np.count_nonzero(marked):,} of {len(marked):,}"
-        warnings.warn(f"{count} rows are not ok. The first is row {first}: {reason}", UncertaintyWarning, stacklevel=3)
+    worst = min(rows.outputs.values(), key=lambda each: np.count_nonzero(each.ok))
+    if marked := len(worst.ok) - np.count_nonzero(worst.ok):
+        first = int(worst.ok.argmin())
+        text = f"{marked:,} of {len(worst.ok):,} rows are not ok. The first is row {first}: {worst.reason(first)}"
+        warnings.warn(text, UncertaintyWarning, stacklevel=3)
     return map_leaves(lambda route, _: rows.outputs.get(route) or rows.other(route), rows.returned)
 
 
@@ -94,7 +93,8 @@ class _Rows:
                 continue
             batch = self.outputs[route]
             if leaf is not None:
-                batch.value[row], batch._systematic[row], batch._sigma[row] = leaf.value, *leaf._tuple[:2]
+                batch.value[row] = leaf.value
+                batch._systematic[row], batch._sigma[row] = leaf._tuple[:2]
                 reason = " ".join(text for text in leaf.warnings if text not in self.warnings)
             if leaf is None or not np.isfinite(batch.value[row]).all():
                 batch._fail(row)

@@ -19,6 +19,7 @@ from ..rules import dotted_name, table_slope
 from .row import CLOSER_LOOK
 from .specialise import NotVectorised, Specialised, code
 
+_MOST_STATEMENTS = 3_000  # More would take minutes to compile.
 _PRELUDE = """\
 import builtins
 import math
@@ -27,18 +28,20 @@ import numba
 import numpy
 
 inlined = numba.njit(error_model="numpy", boundscheck=True, forceinline=True)
-__abs, __sqrt = abs, math.sqrt
+# The model's variables may have any of the plain names.
+__abs, __max, __min, __sum = abs, max, min, sum
+__cbrt, __fmod, __log, __sqrt = numpy.cbrt, numpy.fmod, math.log, math.sqrt
 
 
 @inlined
-def times(a, b):
+def __times(a, b):
     if isinstance(a, int) and isinstance(b, int) and abs(1.0 * a * b) > 9e18:
         raise OverflowError
     return a * b
 
 
 @inlined
-def polyval(coefficients, x):
+def __polyval(coefficients, x):
     y = 0.0
     for each in coefficients:
         y = y * x + each
@@ -54,21 +57,21 @@ def table_slope(x, xs, ys):
 
 
 @inlined
-def interp(x, xs, ys):
+def __interp(x, xs, ys):
     left = max(numpy.searchsorted(xs, x, side="right") - 1, 0)
     return ys[left] + table_slope(x, xs, ys) * (x - xs[left])
 """
 # In terms of the arguments a, b, c: what numba lacks, or would do differently for one number.
 _REWRITTEN = {
-    ("math.log", 2): "math.log(a) / math.log(b)",
-    ("math.fsum", 1): "sum(a)",
-    ("math.cbrt", 1): "numpy.cbrt(a)",
-    ("math.fmod", 2): "numpy.fmod(a, b)",
+    ("math.log", 2): "__log(a) / __log(b)",
+    ("math.fsum", 1): "__sum(a)",
+    ("math.cbrt", 1): "__cbrt(a)",
+    ("math.fmod", 2): "__fmod(a, b)",
     ("builtins.pow", 2): "(1.0 * a) ** b",
     ("builtins.list", 1): "a",
-    ("numpy.clip", 3): "min(max(a, b), c)",
-    ("numpy.interp", 3): "interp(a, b, c)",
-    ("numpy.polyval", 2): "polyval(a, b)",
+    ("numpy.clip", 3): "__min(__max(a, b), c)",
+    ("numpy.interp", 3): "__interp(a, b, c)",
+    ("numpy.polyval", 2): "__polyval(a, b)",
 }
 
 
@@ -77,6 +80,20 @@ class _ForNumba(ast.NodeTransformer):
         self.home = home
         self.used: set[str] = set()
         self.may_raise = False
+
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> Any:
+        picks = (each for each in ast.walk(node) if isinstance(each, ast.Subscript))
+        tables = {ast.unparse(each.value) for each in picks if not isinstance(each.slice, ast.Constant)}
+        for each in ast.walk(node):
+            # numba indexes a tuple at run time only if its items have one type.
+            if (
+                isinstance(each, ast.Assign)
+                and isinstance(each.value, ast.Tuple)
+                and ast.unparse(each.targets[0]) in tables
+            ):
+                items = each.value.elts
+                items[:] = [x if isinstance(x, ast.Tuple) else code("1.0 * x", x=x).value for x in items]
+        return self.generic_visit(node)
 
     def visit_Name(self, node: ast.Name) -> ast.Name:
         self.used.add(node.id)
@@ -102,7 +119,7 @@ class _ForNumba(ast.NodeTransformer):
             node.left = code("1.0 * base", base=node.left).value
         if getattr(node, "may_be_whole", False):
             self.may_raise = True
-            return code("times(a, b)", a=node.left, b=node.right).value
+            return code("__times(a, b)", a=node.left, b=node.right).value
         return node
 
     def generic_visit(self, node: ast.AST) -> Any:
@@ -145,7 +162,10 @@ def compile_loop(home: Specialised, row: ast.FunctionDef, varying: Sequence[bool
     """
     import numba
 
-    if numba.config.DISABLE_JIT:
+    if (
+        numba.config.DISABLE_JIT
+        or sum(isinstance(x, ast.stmt) for each in home.functions for x in ast.walk(each)) > _MOST_STATEMENTS
+    ):
         raise NotVectorised
     rewrite = _ForNumba(home)
     functions = [rewrite.visit(copy.deepcopy(each)) for each in home.functions]

@@ -52,9 +52,12 @@ class Layout:
             elif is_input and is_output(given) and np.ndim(given) <= 1:
                 self.exact.append(name)
                 self.feeds[name] = None
-            elif name in columns.varying or any(isinstance(x, Measurement | Result) for _, x in leaves(given)):
-                raise NotVectorised
-            elif is_input and isinstance(given, tuple | list | dict | complex):
+            elif (
+                name in columns.varying
+                or any(isinstance(x, Measurement | Result) for _, x in leaves(given))
+                or is_input
+                and isinstance(given, tuple | list | dict | complex)
+            ):
                 raise NotVectorised
             else:
                 self.known[at] = given
@@ -209,7 +212,7 @@ def _flat(node: ast.expr, returned: Any) -> ast.expr:
         part, whole = node, returned
         for key in route:
             part = _item(part, whole, key)
-            whole = whole[key] if isinstance(whole, tuple | list | dict) else getattr(whole, str(key))
+            whole = getattr(whole, str(key)) if dataclasses.is_dataclass(whole) else whole[key]
         if isinstance(leaf, Result) and not (isinstance(part, ast.Constant) and not is_output(part.value)):
             numbers.append(code("1.0 * part", part=part).value)
         elif not (isinstance(part, ast.Constant) and part.value == leaf):

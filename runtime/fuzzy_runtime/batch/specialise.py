@@ -199,7 +199,9 @@ class _Function(ast.NodeTransformer):
         stored, target = names_in(node.targets, ast.Store), node.targets[0]
         self.checking = not stored.isdisjoint(self.of_the_model)
         kept_as_it_is = isinstance(node.value, ast.List | ast.Dict) and not stored.isdisjoint(self.changed)
-        value = self.generic_visit(node.value) if kept_as_it_is else self.visit(node.value)
+        value: Any = self.generic_visit(node.value) if kept_as_it_is else self.visit(node.value)
+        if isinstance(value, ast.Tuple) and names_in([value], ast.Load) <= self.home.constants.keys():
+            value = self.home.folded(value) if isinstance(target, ast.Name) and not self.depth else value
         for name in stored:
             self.known.pop(name, None)
         if isinstance(target, ast.Name) and self.home.is_constant(value) and not self.depth:
@@ -274,7 +276,7 @@ class _Function(ast.NodeTransformer):
         callee = self.home.value(node.func) if isinstance(node, ast.Call) and self.home.is_constant(node.func) else None
         if self.home.is_generated(callee) or isinstance(node, ast.Starred | ast.Slice | ast.FormattedValue | ast.Name):
             return node
-        if names_in([node], ast.Load) - own <= self.home.constants.keys():
+        if names_in([node], ast.Load) - own <= self.home.constants.keys() and not isinstance(node, ast.Tuple):
             node = self.home.folded(node)
         is_math = getattr(callee, "__module__", "") == "math" and callee.__name__ not in ("modf", "frexp")  # type: ignore[union-attr]
         is_risky = isinstance(node, ast.Call) and is_math or isinstance(node, ast.BinOp) and isinstance(node.op, _RISKY)

@@ -44,6 +44,7 @@ _KEYWORDS = {
     "numpy.around": ("a", "decimals"),
     "numpy.clip": ("a", "a_min", "a_max"),
     "numpy.interp": ("x", "xp", "fp"),
+    "numpy.polyval": ("p", "x"),
 }
 
 
@@ -80,7 +81,8 @@ def call(w: Writer, node: s.Call, role: str) -> Value:
         w.not_a_number(function, "a measured value is called")
     if shows(w, node, target):
         return Value(s.Call(function.expr, tuple(_shown(w, each) for each in node.arguments), node.keywords))
-    values = spread(w, node.arguments, [f"{temp.pattern}_argument"] * count)
+    roles = [*_KEYWORDS.get(name, ()), *["argument"] * count][:count]
+    values = spread(w, node.arguments, [f"{temp.pattern}_{each}" for each in roles])
     expr = s.Call(function.expr, tuple(value.expr for value in values), node.keywords)
     if name == "builtins.len" and values and values[0].slopes:
         w.not_a_number(values[0], "the length of a measured array")

@@ -100,7 +100,7 @@ def partial_temp(w: Writer, f: s.Expr, arguments: Sequence[Value], by: By, along
 
     def is_mistakable(a: int) -> bool:
         """Whether `df_dx` would read as the whole derivative by the input x."""
-        named_as_input = arguments[a].expr in map(s.Name, w.labels)
+        named_as_input = isinstance(at := arguments[a].expr, s.Name) and at.id in w.labels
         others = mask_of(each for b, each in enumerate(arguments) if b != a)
         return named_as_input and (arguments[a].input is None or bool(others & arguments[a].mask))
 

@@ -26,8 +26,8 @@ def test(w: Writer, node: s.Expr) -> s.Expr:
             return _short_circuit(w, node)
         case s.Compare():
             return _comparison(w, node)
-        case s.Capture(target, value):
-            w.run([s.Assign((target,), value)])
+        case s.Capture(target, subject):
+            w.run([s.Assign((target,), subject)])
             return s.TRUE
         case s.Matches():
             return _match(w, node)

@@ -3,6 +3,7 @@
 import ast
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from fuzzy_runtime.structure import Route
 
@@ -73,7 +74,7 @@ def subscript(w: Writer, node: s.Subscript, role: str) -> Value:
     if whole.slopes or whole.kind == "text":
         w.not_a_number(whole, "a measured array is indexed")
     if isinstance(node.index, s.Slice) and whole.measured:
-        bounds = [None if each == s.NONE else key_of(each) for each in node.index.bounds]
+        bounds: list[Any] = [None if each == s.NONE else key_of(each) for each in node.index.bounds]
         literal_bounds = all(each == s.NONE or isinstance(key_of(each), int) for each in node.index.bounds)
         if not (whole.complete and whole.kind in SEQUENCES and literal_bounds):
             raise Unsupported("a slice of measured values")

@@ -118,4 +118,4 @@ def _arithmetic(w: Writer, node: s.Sum | s.Binary | s.Unary, role: str) -> Value
     if isinstance(node, s.Unary) and node.operator in "+-":
         return chain.linear(w, expr, temp, values, [literal(-1 if node.operator == "-" else 1)])
     measured = next(value for value in values if value.measured)
-    w.not_a_number(measured, f"`{node.operator}` of a measured value", derived=node.operator != "@")
+    return w.not_a_number(measured, f"`{node.operator}` of a measured value", derived=node.operator != "@")

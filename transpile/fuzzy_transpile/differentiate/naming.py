@@ -55,8 +55,8 @@ def _description(node: s.Expr, depth: int) -> str | None:
         return f"{a}_{_WORDS[operator]}_{b}" if a and b and not grouped and operator in _WORDS else None
 
     match node:
-        case s.Name(name) | s.Attribute(_, name):
-            return name.strip("_")
+        case s.Name(own) | s.Attribute(_, own):
+            return own.strip("_")
         case s.Outer(text):
             return text.rpartition(".")[2].strip("_")
         case s.Temp(pattern, ()):

@@ -20,7 +20,7 @@ from .obstacles import NotNumbers, Obstacle, Unsupported, Whole
 from .scope import Scope
 from .statements import Returning
 from .values import SEQUENCES, Value, joined
-from .writer import Writer, all_gaps, certain_gaps
+from .writer import Writer, all_gaps, as_float, certain_gaps
 
 # What a parameter is given: nothing measured, a "number", a "text" made from one, or a tuple of these.
 Shape = str | tuple["Shape", ...]
@@ -143,8 +143,8 @@ class Program:
         writer = _FunctionWriter(self, scope, labels)
         numbers = count()
         for parameter, shape in zip(function.parameters, shapes, strict=True):
-            name = s.Name(parameter.name)
-            writer.env[name] = _seed(shape, numbers).moved(name, lambda _route, _by, slope: slope)
+            variable = s.Name(parameter.name)
+            writer.env[variable] = _seed(shape, numbers).moved(variable, lambda _route, _by, slope: slope)
         writer.run(function.body)
         if not writer.ended:
             writer.emit(Returning(s.NONE, Value(s.NONE)))
@@ -203,7 +203,7 @@ def _finish(w: Writer, returns: Sequence[Returning], returned: Value) -> bool:
         w.block.insert(0, s.Let(w.flags, ZERO, "model"))
     for each in returns:
         parts = [(each.returned.at(route), by) for route, by, _ in returned.entries()]
-        slopes = [statements.as_float(part.slopes.get(by, ZERO) if part else ZERO) for part, by in parts]
+        slopes = [as_float(part.slopes.get(by, ZERO) if part else ZERO) for part, by in parts]
         each.value = s.Display("tuple", (each.value, *slopes, *[w.flags] * edges))
     return edges
 

@@ -16,8 +16,12 @@ _SUMS = ("builtins.sum", "math.fsum", "numpy.sum")
 _MEANS = ("numpy.mean", "statistics.mean", "statistics.fmean")
 # Each is applied to two numbers at a time, which gives the same bits.
 _EXTREMES = {
-    **{"builtins.max": "builtins.max", "numpy.max": "numpy.maximum", "numpy.amax": "numpy.maximum"},
-    **{"builtins.min": "builtins.min", "numpy.min": "numpy.minimum", "numpy.amin": "numpy.minimum"},
+    "builtins.max": "builtins.max",
+    "numpy.max": "numpy.maximum",
+    "numpy.amax": "numpy.maximum",
+    "builtins.min": "builtins.min",
+    "numpy.min": "numpy.minimum",
+    "numpy.amin": "numpy.minimum",
 }
 
 

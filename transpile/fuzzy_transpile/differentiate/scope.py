@@ -42,8 +42,8 @@ class Scope:
         for statement in s.statements_in(self.function.body):
             if isinstance(statement, s.Import):
                 found.setdefault(bound_by(statement), []).append(replace(statement, place=None))
-            elif isinstance(statement, s.Assign) and isinstance(name := statement.targets[0], s.Name):
-                if not statement.operator and name not in statement.value.variables:
+            elif isinstance(statement, s.Assign) and not statement.operator:
+                if isinstance(name := statement.targets[0], s.Name) and name not in statement.value.variables:
                     found.setdefault(name.id, []).append(statement.value)
         return {name: each[0] for name, each in found.items() if each == [each[0]] * self.locals[name]}
 

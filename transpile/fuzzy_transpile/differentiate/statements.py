@@ -8,7 +8,7 @@ from ..algebra import ZERO, constant, literal, truth
 from ..problems import printable
 from . import containers
 from .naming import word
-from .obstacles import Gap, Obstacle, Whole, Unsupported
+from .obstacles import Gap, Obstacle, Unsupported, Whole
 from .scope import bound_by
 from .values import Value
 from .writer import Arm, Env, Loop, T, Writer, as_float
@@ -212,10 +212,9 @@ def _return(w: Writer, node: s.Expr) -> None:
 def _named(w: Writer, value: Value, name: str) -> Value:
     """Give each returned number a variable, so that the `return` only lists them."""
     if value.items and isinstance(value.expr, s.Display | s.Call):
-        labels = dict(enumerate(value.fields))
         items = {}
         for key, item in value.items.items():
-            label = word(labels.get(key, key))  # type: ignore[arg-type]
+            label = word(value.fields[key] if value.fields and isinstance(key, int) else key)
             items[key] = _named(w, item, label if label.isidentifier() else f"{name}_{label}")
         names = {old.expr: new.expr for old, new in zip(value.items.values(), items.values(), strict=True)}
         return replace(value, expr=_replaced(value.expr, names), items=items)

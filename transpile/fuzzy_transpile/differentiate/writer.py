@@ -250,7 +250,7 @@ class Writer(ABC):
     # Branches
 
     def arm(self, write: Callable[[], T], env: Env | None = None, *, optional: bool = True) -> Arm[T]:
-        """Write code aside. An `optional` arm that cannot be expanded hands over to the traced form if it is reached."""
+        """Write code aside. An `optional` arm that cannot be expanded is left to the traced form."""
         outside = self.block, self.env, self.ended, self._known
         exits = len(self.loops[-1].exits) if self.loops else 0
         self.block, self.env, self._known = [], dict(self.env if env is None else env), dict(self._known)

@@ -90,8 +90,8 @@ class Printer:
             case s.Attribute(value, name):
                 return f"{text(value, _ATOM + isinstance(value, s.Number))}.{name}", _ATOM
             case s.Subscript(value, index):
-                lone = isinstance(index, s.Display) and index.kind == "tuple" and len(index.items) == 1
-                return f"{text(value, _ATOM)}[{self.items(index)[0] + ',' if lone else self.bare(index)}]", _ATOM
+                single = isinstance(index, s.Display) and index.kind == "tuple" and len(index.items) == 1
+                return f"{text(value, _ATOM)}[{self.items(index)[0] + ',' if single else self.bare(index)}]", _ATOM
             case s.Slice(bounds):
                 return ":".join("" if each == s.NONE else text(each, _CHOICE + 1) for each in bounds), _ATOM
             case s.Starred(value, stars):

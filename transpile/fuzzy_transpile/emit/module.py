@@ -15,7 +15,7 @@ from ..differentiate.obstacles import Obstacle
 from ..differentiate.program import Plan
 from ..header import Options, header_lines
 from ..problems import printable
-from ..read.resolve import Module
+from ..read.resolve import Module, live_name
 from ..syntax import text_constant
 from .copy import renamed_copy
 from .function import function_lines
@@ -78,6 +78,7 @@ def module_text(namespace: Namespace, plans: Sequence[Plan], options: Options) -
     body = [line for piece in code for line in ("", "", *piece)]
 
     lines = [*header_lines(source.path.name, digests, options), "#", *_summary(plans)]
+    lines += [f"# {printable(name)} is differentiated by finite differences." for name in options.numeric]
     renames = ", ".join(f"{old} is called {new}" for old, new in namespace.originals.items())
     lines += [
         "",
@@ -174,14 +175,23 @@ def _importable(namespace: Namespace, module: Module | str) -> str:
 
 def _imports(namespace: Namespace, used: set[str]) -> list[str]:
     """They follow the model's own, which may have set the path that they need."""
-    lines = []
+    resolver, statements, lookups = namespace.resolver, [], []
     for alias, module in sorted(namespace.imports.items(), key=lambda pair: pair[::-1]):
-        name = _importable(namespace, module)
-        if alias in used:
-            home, last = name.rpartition(".")[::2]
-            home += "." * (name.startswith(".") and not home.strip("."))
-            if not last:  # The package itself has no relative name.
-                home, last = "", module
-            line = f"from {home} import {last}" if name.startswith(".") and home else f"import {module}"
-            lines.append(line if line.split()[-1] == alias else f"{line} as {alias}")
-    return ["# isort: off", *(f"{line}  # noqa: E402, RUF100" for line in lines)]
+        name, (parent, _, last) = _importable(namespace, module), module.rpartition(".")
+        if alias not in used:
+            continue
+        found = resolver.attribute(resolver.module(parent), last) if parent and parent != "fuzzy_runtime" else None
+        hidden = found is not None and not (isinstance(found, Module) or live_name(found) == module)
+        if hidden or name.endswith("."):
+            # An import statement would bind the package's function of the same name, or cannot name the package.
+            lookups.append(f'{alias} = {namespace.module("importlib")}.import_module("{name}", __package__)')
+        elif parent:
+            home = name.removesuffix(last)
+            statements.append(
+                f"from {home[:-1] if home.strip('.') else home} import {last}" + f" as {alias}" * (alias != last)
+            )
+        else:
+            statements.append(f"import {module}" + f" as {alias}" * (alias != module))
+    if lookups and (alias := namespace.module("importlib")) in namespace.imports and alias not in used:
+        statements.append("import importlib" + f" as {alias}" * (alias != "importlib"))
+    return ["# isort: off", *(f"{line}  # noqa: E402, RUF100" for line in statements), *[""] * bool(lookups), *lookups]

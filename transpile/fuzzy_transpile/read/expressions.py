@@ -14,8 +14,13 @@ from .. import syntax as s
 _MODULE = cst.Module([])
 _SINGLETONS = {each.text: each for each in (s.NONE, s.TRUE, s.FALSE)}
 _KINDS: dict[type, Any] = {
-    **{cst.Tuple: "tuple", cst.List: "list", cst.Set: "set"},
-    **{cst.GeneratorExp: "generator", cst.ListComp: "list", cst.SetComp: "set", cst.DictComp: "dict"},
+    cst.Tuple: "tuple",
+    cst.List: "list",
+    cst.Set: "set",
+    cst.GeneratorExp: "generator",
+    cst.ListComp: "list",
+    cst.SetComp: "set",
+    cst.DictComp: "dict",
 }
 
 

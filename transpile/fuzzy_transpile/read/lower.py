@@ -25,11 +25,12 @@ _NEVER_EXPANDED = {
 def lower(source: Source, definition: ast.FunctionDef) -> s.Function:
     """Only the function's own lines are parsed, since libcst is slow on a large file."""
     source.check_nesting(definition)
-    first = min(node.lineno for node in (definition, *definition.decorator_list))
+    first = min([definition.lineno, *(each.lineno for each in definition.decorator_list)])
     text = "\n".join(source.lines[first - 1 : definition.end_lineno]) + "\n"
-    indented = definition.col_offset > 0
+    text = re.sub(r"(?m)^\f+", "", text)
+    indented = text[0] in " \t"
     try:
-        module = cst.parse_module(("if True:\n" if indented else "") + re.sub(r"(?m)^\f+", "", text))
+        module = cst.parse_module(("if True:\n" if indented else "") + text)
     except (cst.ParserSyntaxError, cst.CSTValidationError):
         raise NotLowered("syntax that libcst does not read") from None
     node = module.body[0].body.body[0] if indented else module.body[0]  # type: ignore[union-attr]

@@ -47,9 +47,14 @@ def module_level_uses(tree: ast.Module, names: set[str]) -> Iterator[ast.Name | 
     stack: list[tuple[ast.AST, set[str], set[str]]] = [(tree, names, names)]
     while stack:
         node, here, nested = stack.pop()
-        if isinstance(node, ast.Name) and node.id in here or isinstance(node, ast.FunctionDef) and node.name in here:
-            yield node
-        elif isinstance(node, ast.Global) and names.intersection(node.names):
+        if (
+            isinstance(node, ast.Name)
+            and node.id in here
+            or isinstance(node, ast.FunctionDef)
+            and node.name in here
+            or isinstance(node, ast.Global)
+            and names.intersection(node.names)
+        ):
             yield node
         inner: list[ast.AST] = []
         if isinstance(node, (*_FUNCTIONS, ast.ClassDef)):

@@ -2,8 +2,12 @@
 
 import ast
 import io
+import sys
 import tokenize
+import traceback
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -49,7 +53,8 @@ class Source:
     def tree(self) -> ast.Module:
         """Python's own parse, which unlike libcst's names the right line, and is quick on large libraries."""
         try:
-            with warnings.catch_warnings():
+            # With more room than this, Python's compiler overflows the C stack instead of refusing.
+            with warnings.catch_warnings(), recursion_room(1_000):
                 warnings.simplefilter("ignore")
                 compile(self.text, str(self.path), "exec", dont_inherit=True)
                 return ast.parse(self.text)
@@ -80,6 +85,16 @@ class Source:
     def _too_deep(self, line: int) -> Problem:
         message = f"this is nested past the limit of {MOST_DEPTH:,} operations or {MOST_BRACKETS} brackets"
         return self.problem(line, 1, message, "Split it into several statements, or use a loop.")
+
+
+@contextmanager
+def recursion_room(frames: int) -> Iterator[None]:
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(sum(1 for _ in traceback.walk_stack(None)) + frames)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(limit)
 
 
 def _decoded(data: bytes, path: Path) -> str:
