@@ -38,8 +38,13 @@ def test_for_programs(run):
     done = run("--json")
     (power,) = outputs(done)
     assert json.loads(done.out) | {"outputs": None} == {
-        **{"format": 1, "function": "power", "norm": "product", "alpha": 0.05, "order": 2},
-        **{"outputs": None, "correlation": [[approx(1)]]},
+        "format": 1,
+        "function": "power",
+        "norm": "product",
+        "alpha": 0.05,
+        "order": 2,
+        "outputs": None,
+        "correlation": [[approx(1)]],
     }
     assert (power["inputs"], power["gradient"], power["gum"]["dof"]) == (["v", "r"], approx([0.2, -0.01]), None)
     assert np.array(power["hessian"]) == approx(np.array([[0.02, -0.002], [-0.002, 0.0002]]))
