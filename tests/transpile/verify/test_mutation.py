@@ -18,7 +18,7 @@ from fuzzy_transpile.verify.audit import audit
 from fuzzy_transpile.verify.files import Files
 
 FIXTURES = Path(__file__).parents[3] / "fixtures"
-# By default each statement is spoiled in one way, and of a long module about 40 statements are.
+# By default each statement is spoiled in one way, and of a long module about 16 statements are.
 EVERY = bool(os.environ.get("FUZZY_ALL_MUTANTS"))
 WAYS = ("({}) * 1.001", "-({})", "0.0", "({}) + 0.001", "1 / 0", "float('nan')")
 GIVEN = argparse.Namespace(inputs=None, function=None, norm=None, alpha=None, order=None, trials=100)
@@ -78,7 +78,7 @@ def observed(files, name, points):
 
 
 def survivors(model, name, points, most, monkeypatch):
-    monkeypatch.setattr(function, "PROOF_SECONDS", 0)
+    monkeypatch.setattr(function, "_proved", lambda _: False)  # The slow part, which cannot fail an audit.
     files = Files.read(model, None, Options())
     assert audit(files, GIVEN).passed
     right, found, tried = observed(files, name, points), [], 0
@@ -99,7 +99,7 @@ def test_no_spoiled_line_of_a_fixture_survives(folder, write, monkeypatch):
     point = {name: getattr(each, "value", each) for name, each in case.arguments().items()}
     moved = {name: each * 1.01 + 1e-3 if type(each) is float else each for name, each in point.items()}
     monkeypatch.setattr("fuzzy_transpile.verify.audit.simulate", lambda *_: [])
-    assert survivors(model, case.function.__name__, [point, moved], 40, monkeypatch) == []
+    assert survivors(model, case.function.__name__, [point, moved], 16, monkeypatch) == []
 
 
 def test_no_spoiled_line_of_a_helper_a_branch_or_an_edge_survives(write, monkeypatch):

@@ -127,7 +127,7 @@ def _check(found: Audit, model: ModuleType, public: Model[Any], case: Case | Non
             raise
         verdict.note(f"There is no result at the given inputs: {error.problems[0].message}")
         return
-    if any(isinstance(each, Measurement | Result) for each in stated.values()):
+    if not verdict.failures and any(isinstance(each, Measurement | Result) for each in stated.values()):
         with running(path, quiet=True), np.errstate(all="ignore"):
             found.simulations = simulate(subject, stated, [each.result for each in found.outputs], trials)
 

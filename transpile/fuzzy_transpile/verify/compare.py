@@ -16,7 +16,7 @@ from .interval import Errors
 from .points import call
 from .reference import Reference, by_differences, by_sympy
 from .rewrite import HANDLER
-from .steps import Step, Table, leading_to, rounding_error, table
+from .steps import Step, Table, is_singular, leading_to, rounding_error, table
 from .subject import Outcome, Visit, numbers_in
 from .symbolic import is_number, step_of
 
@@ -54,7 +54,7 @@ class Comparison:
         visit, found = self.visit, self.found
         found.reference = by_sympy(visit) or by_differences(visit)
         if found.reference is None:
-            found.remark = "the model is too slow for differences"
+            found.remark = "Points were left out where the model is too slow for differences."
             return found
         if self.subject.suits(self.point):
             self._check_expanded(found.reference)
@@ -119,12 +119,12 @@ class Comparison:
             # Expanded code leaves the model's own `except` to the traced form.
             handled = any(site[-1] == HANDLER for site in visit.model[0].reached)
             if not (handled or isinstance(outcome.error, ArithmeticError | ValueError) and self._is_special(reference)):
-                raise self._wrong("the derivatives", "numbers", outcome.complaint, where)
+                raise self._wrong("the list of derivatives", "numbers", outcome.complaint, where)
             self.found.raised = outcome.complaint
             return
         count = 1 + len(expansion.columns()) + expansion.edges
         if not isinstance(raw, tuple) or len(raw) != count:
-            raise self._wrong("the derivatives", f"a tuple of {count}", repr(raw)[:200], where)
+            raise self._wrong("the list of derivatives", f"a tuple of {count}", repr(raw)[:200], where)
         if list(numbers_in(raw[0])) != visit.keys or _texts(raw[0]) != _texts(visit.plain.returned):
             raise self._wrong("what is returned", repr(visit.plain.returned)[:200], repr(raw[0])[:200], where)
         floats = self._laid_out(self._claims(raw))
@@ -166,6 +166,8 @@ class Comparison:
         inputs, arguments = self.subject.expansion.inputs if self.subject.expansion else (), self.point.arguments
         if any(type(arguments.get(name)) in (int, float) for name in inputs if name not in self.point.variables):
             return True  # The reference says nothing of derivatives by an exact argument. Other points vary it.
+        if run.kink or any(map(is_singular, run.functions)):
+            return True
         if run.lost:
             return not (reference.is_conclusive and self.point.x.all())
         steps = leading_to(outputs)
@@ -226,7 +228,7 @@ class Comparison:
         given = _projected(reference, values, gradients, hessians)
         self._require_values(reference, given, name)
         if hessians is None:
-            found.remark = "the Hessian is too large to compare, so only the gradient and the first order were"
+            found.remark = "The Hessian is too large, so only the gradient and the first order were compared."
         if not visit.model[0].kink:
             wrong = self._public_faults(reference, given, hessians is not None)
             # The runtime differentiates a solver's equation, where sympy and short steps follow its iteration.
@@ -240,7 +242,12 @@ class Comparison:
                 ):
                     found.reference, reference, given, wrong = second, second, other, np.zeros_like(second.table, bool)
             if wrong.any() and results[0].form == "traced" and (doubts := [w for r in results for w in r.warnings]):
-                found.remark = f"a point was left out, where the result itself warns: {doubts[0]}"
+                found.remark = f"Points were left out where the result itself warns: {doubts[0]}"
+                return
+            may_iterate = reference.numeric or visit.model[0].comparisons
+            if wrong.any() and results[0].form == "traced" and may_iterate and _is_slight(reference, given, wrong):
+                # It is neither a pass nor a failure: a function with only such points is not checked.
+                found.remark = "Points were left out where the derivatives differ as a loose solver's would."
                 return
             self._require(reference, given, wrong, name)
             found.compared = True
@@ -294,6 +301,12 @@ class Comparison:
 def _beyond(found: Table, reference: Reference, tolerance: Table) -> Any:
     """A tolerance that is not a number decides nothing, but a derivative that is none is wrong."""
     return (abs(found - reference.table) > tolerance + 1e-300) | (~np.isfinite(found) & np.isfinite(tolerance))
+
+
+def _is_slight(reference: Reference, found: Table, wrong: Any) -> bool:
+    allowed = 0.25 * reference.size
+    allowed[:, 0, :] = allowed[:, :, 0] = 0.02 * reference.size[:, 0]
+    return not (wrong & _beyond(found, reference, allowed)).any()
 
 
 def _texts(returned: Any) -> list[Any]:

@@ -1,6 +1,7 @@
 """The model and its generated module: whether they belong together, and both imported."""
 
 import ast
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
@@ -60,8 +61,9 @@ class Files:
         helpers = [name for name, was in list(self.header.digests.items())[1:] if now.digests.get(name, was) != was]
         if changed := [self.source.path.name] if stale else helpers:
             self.fail(f"is stale: {', '.join(changed)} changed")
-        elif self.code != self.fresh.text.code:
-            self._compare_copy()
+            return
+        self._compare_copy()
+        if self.code != self.fresh.text.code:
             why = "was edited" if now.version == self.header.version else f"was made by version {self.header.version}"
             self.notes += [f"{self.path.name} {why}. It is judged by its numbers."] * (not self.problems)
 
@@ -81,14 +83,7 @@ class Files:
         }
         own = self.source.tree.body
         for statement, copied in zip(own, [*body, *[ast.Pass(lineno=0)] * len(own)], strict=False):
-            for node in ast.walk(copied):
-                if isinstance(node, ast.Name):
-                    node.id = names.get(node.id, node.id)
-                elif isinstance(node, ast.FunctionDef):
-                    node.name = names.get(node.name, node.name)
-                elif isinstance(node, ast.Global):
-                    node.names = [names.get(name, name) for name in node.names]
-            if ast.dump(statement) != ast.dump(copied):
+            if _spelled(statement, names) != _spelled(copied, names):
                 place = f"{self.source.path.name}:{statement.lineno}"
                 self.fail(f"its copy of the model was edited: this is not the statement at {place}", copied.lineno)
                 return
@@ -115,3 +110,8 @@ class Files:
                 self.fail(f"cannot be imported: {type(error).__name__}: {error}")
                 return None
         return module
+
+
+def _spelled(statement: ast.stmt, names: dict[str, str]) -> str:
+    """A statement without its layout and comments, and with the functions under their first names."""
+    return re.sub(r"\w+", lambda word: names.get(word[0], word[0]), ast.dump(statement))

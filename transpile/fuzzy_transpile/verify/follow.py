@@ -13,7 +13,7 @@ import numpy as np
 from .findings import Branch
 from .library import holds_symbolic, meaning
 from .rewrite import Site, rewritten
-from .symbolic import MARK, TOO_LONG, Run, Symbolic, binary, is_number
+from .symbolic import MARK, TOO_LONG, Constant, Run, Symbolic, binary, is_number
 
 _NOT_ENTERED = {"numpy", "scipy", "pandas", "matplotlib", "numba", *sys.stdlib_module_names}
 _NEED_THEIR_CALLER = (super, locals, globals, vars, eval, exec, dir)
@@ -37,8 +37,14 @@ class Follower:
         if self.run.lost != TOO_LONG and is_number(left) and is_number(right):
             whole = isinstance(left, int) and isinstance(right, int) and name not in ("truediv", "pow")
             if not whole:
-                return binary(name, left, right)
+                result = binary(name, left, right)
+                return self._noted(result) if name == "pow" else result
         return getattr(operator, in_place + name)(left, right)
+
+    def _noted(self, result: Any) -> Any:
+        if type(result) in (Symbolic, Constant) and result.step.operands:
+            self.run.functions.append(result.step)
+        return result
 
     def callee(self, function: Any) -> Any:
         if isinstance(function, MethodType):
@@ -82,7 +88,7 @@ class Follower:
         run.library_depth += 1
         run.turn = 0
         try:
-            return function(*args, **kwargs)
+            return self._noted(function(*args, **kwargs))
         except (TypeError, AttributeError) as error:
             # The model may handle it, and then goes a way that it would not go with floats.
             if holds_symbolic([*args, *kwargs.values()]) or Symbolic.__name__ in str(error):
@@ -97,8 +103,8 @@ class OnArrays(Follower):
 
     def library(self, function: Any) -> Any:
         name = getattr(function, "__name__", "")
-        twin: Any = getattr(np, name, None)
-        if getattr(math, name, None) is not function or not isinstance(twin, np.ufunc):
+        twin: Any = getattr(np, name, function)
+        if getattr(math, name, None) is not function or not hasattr(twin, "nin"):
             return function
         # numpy would take the base of a logarithm for a place to put its result.
-        return lambda *operands: (twin if len(operands) == twin.nin else function)(*operands)
+        return lambda *operands: twin(*operands) if len(operands) == twin.nin else function(*operands)

@@ -108,7 +108,7 @@ def _compared(visit: Visit, stated: dict[str, Any] | None = None) -> Agreement:
         beside = Visit(visit.subject, visit.point.moved(Random(0), 1e-3 * visit.point.scale))
         try:
             if beside.valid and _counts(Comparison(beside).agreement()):
-                return Agreement(remark="a point was left out, where differences disagree but agree just beside it")
+                return Agreement(remark="Points were left out where differences disagree, but agree just beside.")
         except Wrong:
             pass
         raise
@@ -142,14 +142,12 @@ def _conclude(verdict: Verdict, search: Search, agreed: list[tuple[Visit, Agreem
             verdict.note(f"The expanded code could be compared at no point, since it raises {raised[0]}")
             return
         verdict.note("The function was traced at every point, so its expanded code was not used.")
-    for remark in dict.fromkeys(found.remark.partition(":")[0] for _, found in agreed if found.remark):
-        first = next(found.remark for _, found in agreed if found.remark.startswith(remark))
-        verdict.note(f"At some points, {first}")
+    verdict.notes += {found.remark.partition(":")[0]: found.remark for _, found in agreed if found.remark}.values()
     numeric = [visit for visit, found in counted if found.reference and found.reference.numeric]
     if numeric:
         verdict.status = NUMERIC
         reason = numeric[0].model[0].lost or "it follows a solver's iteration, and not its equation"
-        verdict.note(f"sympy cannot follow it{'' if len(numeric) == len(counted) else ' everywhere'}: {reason}")
+        verdict.note(f"sympy cannot follow it{'' if len(numeric) == len(counted) else ' everywhere'}: {reason}.")
         verdict.note(
             f"The differences' own error is at most {max(_blur(found) for _, found in counted):.0e} of the gradient."
         )
@@ -167,8 +165,8 @@ def _blur(found: Agreement) -> float:
 def _why_not(search: Search, agreed: list[tuple[Visit, Agreement]]) -> str:
     if agreed:
         reasons = (found.refusal or found.remark for _, found in agreed)
-        reason = next(filter(None, reasons), "the reference is not sharp enough")
-        return f"No point gave a comparison: {reason}"
+        reason = next(filter(None, reasons), "The reference has no sharp, finite derivatives.")
+        return f"No point gave a comparison. {reason}"
     last = search.last_invalid
     reason = last.plain.complaint if last and last.plain.error else "no finite number that depends on a float"
     return f"No valid point was found (the last try gave {reason}). Name an inputs file with --inputs."

@@ -6,6 +6,7 @@ import functools
 import os
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -32,7 +33,7 @@ def within(seconds: float, work: Callable[[], T]) -> T:
         wait = max(seconds, 0.01)
         while not done.wait(wait):
             with lock:
-                if not done.is_set():
+                if not done.is_set() and not _is_importing(worker.value):
                     interrupt(worker, ctypes.py_object(_Interrupt))
             wait = 0.25  # Again, in case a bare `except:` has swallowed it.
 
@@ -47,6 +48,17 @@ def within(seconds: float, work: Callable[[], T]) -> T:
     except _Interrupt:
         done.set()
         raise TimeoutError(f"no answer in {seconds:.2g} s") from None
+
+
+def _is_importing(thread: int) -> bool:
+    """A library whose import is cut short may stay broken."""
+    frame = sys._current_frames().get(thread)
+    for each, _ in traceback.walk_stack(frame) if frame else ():
+        if each.f_code is within.__code__:
+            break
+        if each.f_code.co_filename.startswith("<frozen importlib"):
+            return True
+    return False
 
 
 class SideEffect(PermissionError):

@@ -106,7 +106,8 @@ def show(audit: Audit) -> None:
         lines += _some([f"  not reached: {branch_line(each)}" for each in verdict.not_reached])
         lines += [f"  note: {text}" for text in verdict.notes]
     lines += [f"{name}: nothing to check, since {reason}" for name, reason in audit.passed_over.items()]
-    for at, output in enumerate(audit.outputs[:_MOST_LINES]):
+    is_wrong = any(each.failures for each in audit.verdicts)
+    for at, output in enumerate([] if is_wrong else audit.outputs[:_MOST_LINES]):
         lines += ["", f"{output.name} = {with_unit(str(output.result), output.unit)}"]
         lines += [f"  warning: {text}" for text in output.warnings] or ["  The probe finds no fault with the bound."]
         if audit.simulations and (summary := audit.simulations[at]):

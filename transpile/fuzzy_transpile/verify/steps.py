@@ -115,6 +115,14 @@ def table(ends: Sequence[Step], n: int, *, order: int = 2, rounding: Random | No
     return found
 
 
+def is_singular(step: Step) -> bool:
+    """Whether its formula lacks a derivative at its operands, even constant ones, as in sqrt(max(x, 0))."""
+    count = len(step.operands)
+    with decimal.localcontext(_CONTEXT):
+        parts = _partials(step.kind, count, tuple(range(count)))(*(Decimal(each.value) for each in step.operands))
+    return not all(map(math.isfinite, parts))
+
+
 def rounding_error(compute: Callable[[Random], Table], exact: Table) -> Table:
     """How far floats can be expected to be from a table."""
     return np.max([abs(compute(Random(seed)) - exact) for seed in range(3)], axis=0)

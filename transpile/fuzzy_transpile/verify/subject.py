@@ -19,7 +19,7 @@ from fuzzy_runtime.structure import Route, leaves
 from .follow import Follower, OnArrays
 from .guards import within
 from .points import Point, call
-from .steps import Step
+from .steps import Step, leading_to
 from .symbolic import TOO_LONG, Run, Symbolic, concrete, step_of
 
 Key = tuple[Route, tuple[int, ...]]  # An output, and an element of it.
@@ -143,7 +143,10 @@ class Visit:
             values = [concrete(each) for each in outputs.values()]
             if list(outputs) != self.keys or not np.allclose(values, self.values, 1e-9, 1e-13 * abs(self.values).max()):
                 run.lose("it gives another value on symbolic numbers")
-        return run, [step_of(each) for each in outputs.values()] if self.valid and not run.lost else []
+        ends = [step_of(each) for each in outputs.values()] if self.valid and not run.lost else []
+        if run.corners and (run.lost or not run.corners.isdisjoint(leading_to(ends))):
+            run.tie = run.kink = True
+        return run, ends
 
     @cached_property
     def generated(self) -> tuple[Run, Any]:

@@ -33,6 +33,8 @@ class Run:
     comparisons: dict[tuple[Hashable, int], Step] = field(default_factory=dict)
     tie: bool = False  # A comparison came out equal, or a value was rounded.
     kink: bool = False  # A tie inside abs, max or the like, where either side's slope is as good.
+    corners: set[Step] = field(default_factory=set)  # Each abs(0). It is a kink only if it flows on to an output.
+    functions: list[Step] = field(default_factory=list)  # The steps that are not plain arithmetic, used or not.
     library_depth: int = 0
     turn: int = 0  # Counts the comparisons in one call of a library, which share their place in the code.
     length: int = 0
@@ -91,9 +93,14 @@ class Symbolic:
         return apply("neg", operator.neg, self)
 
     def __abs__(self) -> Any:
-        self.run.kink |= self.value == 0
-        self.run.compare(self, 0)
-        return -self if self.value < 0 else self
+        run, before = self.run, (self.run.tie, self.run.kink)
+        run.compare(self, 0)
+        run.tie, run.kink = before
+        if self.value:
+            return -self if self.value < 0 else self
+        corner = apply(1, abs, self)
+        run.corners.add(step_of(corner))
+        return corner
 
     def __format__(self, spec: str) -> str:
         return format(self.value, spec)
@@ -161,7 +168,9 @@ def valued(number: Any, value: Any) -> Any:
 
 def power(compute: Callable[..., Any], base: Any, exponent: Any) -> Any:
     step = step_of(exponent)
-    if type(base) is not Symbolic and base == 0 and concrete(exponent) > 0:  # sympy's formula would give 0·log 0.
+    if (
+        type(exponent) is Symbolic and type(base) is not Symbolic and base == 0 < exponent.value
+    ):  # sympy's formula would give 0·log 0.
         return compute(concrete(base), concrete(exponent))
     if step.kind == "constant" and step.value % 1 == 0 and abs(step.value) < 1000:
         return apply(int(step.value), lambda x: compute(x, concrete(exponent)), base)
