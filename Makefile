@@ -12,14 +12,15 @@ test: .venv/dev
 
 lint: .venv/dev
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check transpile runtime tests benchmarks
+	$(BIN)/ruff format --check transpile runtime tests benchmarks docs/functions.py
 	$(BIN)/mypy
 
 bench: .venv/bench
 	$(BIN)/python benchmarks/run.py
 
 golden: .venv/product
-	$(BIN)/fuzzy-transpile fixtures
+	$(BIN)/fuzzy-transpile fixtures/*/model.py
+	$(BIN)/python docs/functions.py > docs/functions.md
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

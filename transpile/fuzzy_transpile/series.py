@@ -72,7 +72,6 @@ def run(case: Case, data: Path, output: Path | None, form: Form) -> None:
                 write([*chunk.columns, numbers, computed.status()])
                 summary.add(computed)
                 advance(chunk.done)
-                gc.collect(0)  # A batch is part of a cycle, and holds its chunk's arrays.
     summary.show(output)
 
 

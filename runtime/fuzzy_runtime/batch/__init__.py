@@ -7,6 +7,7 @@ numba, and any row that they are not sure of goes through the single call itself
 import contextlib
 import inspect
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,14 +53,20 @@ class _Rows:
         self.warnings = list(dict.fromkeys([*model._origin.warnings, *columns.warnings]))
         self._texts: dict[str, str] = {}  # Rows that fail alike share one text.
         # The first row that succeeds shows what the model returns.
-        self.returned = next((found for row in range(columns.rows) if (found := self._call(row)[0]) is not None), None)
+        self.returned = next(
+            (found for row in range(columns.rows) if (found := _call(model, columns, row)[0]) is not None), None
+        )
         self.succeeds = self.returned is not None
         if not self.succeeds:
             self.returned = _expected(list(model._expansion.outputs) if model._expansion else [])
         self.shape = _shape(self.returned)
         self.outputs = {
             route: Batch(
-                (columns.rows, *shape), model._settings, self.warnings, columns.unreadable, self._prober(route)
+                (columns.rows, *shape),
+                model._settings,
+                self.warnings,
+                columns.unreadable,
+                partial(_probe, model, columns, route),
             )
             for route, shape in self.shape
             if shape is not None
@@ -68,23 +75,8 @@ class _Rows:
             raise PropagationError(f"{model.__name__} returns no number, so a batch of it has nothing to hold.")
         self._others: dict[Route, dict[int, Any]] = {route: {} for route, shape in self.shape if shape is None}
 
-    def _call(self, row: int) -> tuple[Any, str]:
-        """A row's results, or None with the reason."""
-        if self.columns.unreadable(row):
-            return None, ""
-        bound = self.columns.row(row)
-        try:
-            with np.errstate(all="ignore"):
-                returned = self.model(*bound.args, **bound.kwargs)
-        except Exception as error:
-            return None, str(error) if isinstance(error, PropagationError) else f"{type(error).__name__}: {error}"
-        return returned, "the model returns None"
-
-    def _prober(self, route: Route) -> Any:
-        return lambda row: dict(leaves(self._call(row)[0]))[route].probe()
-
     def single(self, row: int) -> None:
-        returned, reason = self._call(row)
+        returned, reason = _call(self.model, self.columns, row)
         if returned is not None and _shape(returned) != self.shape:
             returned, reason = None, "the model returns other outputs here than on the first row"
         for route, leaf in leaves(returned) if returned is not None else [(route, None) for route in self.outputs]:
@@ -150,6 +142,22 @@ class _Rows:
             or (a != a and value != value)
             for (a, b), (value, error) in zip(quick, numbers(), strict=True)
         )
+
+
+def _call(model: Any, columns: Columns, row: int) -> tuple[Any, str]:
+    """A row's results, or None with the reason."""
+    if columns.unreadable(row):
+        return None, ""
+    bound = columns.row(row)
+    try:
+        with np.errstate(all="ignore"):
+            return model(*bound.args, **bound.kwargs), "the model returns None"
+    except Exception as error:
+        return None, str(error) if isinstance(error, PropagationError) else f"{type(error).__name__}: {error}"
+
+
+def _probe(model: Any, columns: Columns, route: Route, row: int) -> list[str]:
+    return list(dict(leaves(_call(model, columns, row)[0]))[route].probe())
 
 
 def _shape(returned: Any) -> list[tuple[Route, tuple[int, ...] | None]]:

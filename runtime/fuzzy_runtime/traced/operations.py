@@ -14,9 +14,10 @@ from .tape import Hole, Tape
 from .values import REAL, Array, Scalar, attach, is_measured, plain, real_slots, slots_of, stand_ins, tape_of, writable
 
 _NO_DERIVATIVE = {
-    1: "{code} has no derivative here, so an error in its argument cannot be propagated. Move the input off this "
-    "point, make it exact, or use Monte Carlo.",
-    2: "{code} has no second derivative here. Use order=1, move the input off this point, or use Monte Carlo.",
+    1: "{code} has no derivative here: it is singular, its slope overflows, or it is given NaN. Move the input off "
+    "this point, make it exact, or change its unit.",
+    2: "{code} has no second derivative here: it is singular, or its curvature overflows. Use order=1, move the input "
+    "off this point, or change its unit.",
 }
 _SUBTRACT, _EXTREME = TABLE["operator.sub", 2], TABLE["builtins.max", 2]
 
