@@ -165,6 +165,10 @@ def test_extreme_scales_pass_and_can_fail(scale, verify):
     assert not verify(POWER, inputs, spoil=(r"(\n +d2current_dr2 = )", r"\g<1>1.000000001 * "))["passed"]
 
 
+def test_a_fault_as_small_as_rounding_is_caught(verify):
+    assert not verify(POWER, INPUTS, spoil=(r"(\n +dcurrent_dr = )", r"\g<1>(1 + 1e-15) * "))["passed"]
+
+
 def test_stale_and_edited_files(verify, cli, write):
     found = verify(POWER, spoil=(r"\Z", "# Looked over.\n"))
     assert found["passed"] and "was edited" in found["notes"][0]

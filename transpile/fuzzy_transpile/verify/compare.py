@@ -16,7 +16,7 @@ from .interval import Errors
 from .points import call
 from .reference import Reference, by_differences, by_sympy
 from .rewrite import HANDLER
-from .steps import Step, Table, is_singular, leading_to, rounding_error, table
+from .steps import Step, Table, is_singular, leading_to, rounded_constants, rounding_error, table
 from .subject import Outcome, Visit, numbers_in
 from .symbolic import is_number, step_of
 
@@ -144,10 +144,13 @@ class Comparison:
             claims = self._claims(symbolic)
             exact = self._laid_out(claims)
             known &= np.isfinite(exact) | ~np.isfinite(floats)
-            if (known & _beyond(exact, reference, 4e-16 * abs(reference.table))).any():
-                # A constant may have been rounded. What is less than the rounding of floats alters no result.
+            if (known & (exact != reference.table)).any():
                 noise = rounding_error(lambda chance: self._laid_out(claims, chance), exact) + reference.error
                 noise = np.where(np.isfinite(exact), noise, 0.0)
+                # Both are good to 60 digits, unless one of them has a constant that was worked out in floats.
+                steps = (step for each in claims for step in each.values())
+                if rounded_constants(steps) == rounded_constants(visit.model[1]):
+                    noise = 1e-25 * noise + reference.floor
                 self._require(reference, exact, known & _beyond(exact, reference, 30 * noise), where)
             self.found.claims = claims
         self._expanded, self.found.expanded = floats, True

@@ -104,7 +104,7 @@ class OnArrays(Follower):
     def library(self, function: Any) -> Any:
         name = getattr(function, "__name__", "")
         twin: Any = getattr(np, name, function)
-        if getattr(math, name, None) is not function or not hasattr(twin, "nin"):
+        if vars(math).get(name, math) is not function or not hasattr(twin, "nin"):
             return function
         # numpy would take the base of a logarithm for a place to put its result.
         return lambda *operands: twin(*operands) if len(operands) == twin.nin else function(*operands)

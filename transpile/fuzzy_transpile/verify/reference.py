@@ -27,7 +27,13 @@ class Reference:
     @cached_property
     def error(self) -> Table:
         """The differences' own error, or what rounding does to the derivatives in floats."""
-        return self.find_error()
+        return self.find_error() + self.floor
+
+    @property
+    def floor(self) -> Table:
+        """Even 60 digits run out, as in 1 - tanh(200)**2."""
+        scale = np.r_[1.0, self.scale]
+        return 1e-50 * abs(self.table[:, :1, :1]) / scale / scale[:, None]
 
     @cached_property
     def size(self) -> Table:
@@ -70,12 +76,9 @@ def by_sympy(visit: Visit) -> Reference | None:
     except TimeoutError:
         run.lose("its derivatives take too long")
         return None
-    scale = np.r_[1.0, visit.point.scale]
-    # Even 60 digits run out, as in 1 - tanh(200)**2.
-    floor = 1e-50 * abs(exact[:, :1, :1]) / scale / scale[:, None]
 
     def error() -> Table:
-        return floor + rounding_error(lambda chance: table(outputs, n, rounding=chance), exact)
+        return rounding_error(lambda chance: table(outputs, n, rounding=chance), exact)
 
     return Reference(exact, error, visit.point.scale)
 

@@ -123,6 +123,12 @@ def is_singular(step: Step) -> bool:
     return not all(map(math.isfinite, parts))
 
 
+def rounded_constants(ends: Iterable[Step]) -> set[float]:
+    """Those with more digits than anyone writes."""
+    values = {abs(step.value) for step in leading_to(ends) if step.kind == "constant"}
+    return {each for each in values - _NAMED.keys() if math.isfinite(each) and float(f"{each:.12g}") != each}
+
+
 def rounding_error(compute: Callable[[Random], Table], exact: Table) -> Table:
     """How far floats can be expected to be from a table."""
     return np.max([abs(compute(Random(seed)) - exact) for seed in range(3)], axis=0)
