@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench golden
+.PHONY: demo test lint mutants bench golden
 
 demo: .venv/product
 	$(BIN)/fuzzy-transpile fixtures/end_gauge/model.py
@@ -14,6 +14,9 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check transpile runtime tests benchmarks docs/functions.py
 	$(BIN)/mypy
+
+mutants: .venv/dev
+	FUZZY_ALL_MUTANTS=1 $(BIN)/pytest -q -n 2 tests/transpile/verify/test_mutation.py
 
 bench: .venv/bench
 	$(BIN)/python benchmarks/run.py

@@ -93,7 +93,10 @@ def batch(folder):
     show("A compiled batch of 10⁶ rows, against JAX", against_jax, faster=3)
     show("The same batch, against the bare model in numpy, value only", against_numpy, at_most=1.5)
     print("\nThe first batch, which compiles, and the first in a later process, which reads the cache")
-    code = "import time, numba, run; m = run.Model({!r}); c = m.columns(run.ROWS); t = time.time(); m.ours.batch(*c); print(time.time() - t)"
+    code = (
+        "import time, numba, run; m = run.Model({!r}); c = m.columns(run.ROWS); "
+        "t = time.time(); m.ours.batch(*c); print(time.time() - t)"
+    )
     for name, seconds in zip(FUNCTIONS, compiling, strict=True):
         later = subprocess.check_output([sys.executable, "-c", code.format(name)], cwd=Path(__file__).parent)
         print(f"  {name:<24} {duration(seconds):>9}   {duration(float(later)):>9}")
@@ -139,11 +142,12 @@ def arrays(folder):
 def chain_model(statements, inputs):
     """Each statement reads the one before and one input, so that in the end all depend on all."""
     steps = "".join(f"    v{k + 1} = v{k} + math.sin(v{k} * x{k % inputs}) / {k + 2}\n" for k in range(statements))
-    return f"import math\ndef f({', '.join(f'x{i}' for i in range(inputs))}):\n    v0 = x0\n{steps}    return v{statements}\n"
+    parameters = ", ".join(f"x{i}" for i in range(inputs))
+    return f"import math\ndef f({parameters}):\n    v0 = x0\n{steps}    return v{statements}\n"
 
 
 def transpile(folder):
-    # Air density and the thermometer in one file, which has 30 lines of code and an import of each kind.
+    # Air density and the thermometer in one file, which has about 30 lines of code.
     path = folder / "model.py"
     path.write_text("".join((FIXTURES / name / "model.py").read_text() for name in ("air_density", "platinum")))
     commands = [

@@ -98,6 +98,7 @@ def test_kind_of_python(load, name):
     [
         ("np.where(x > y, np.sqrt(x * y), np.log(-x))", "math.sqrt(x * y)"),
         ("np.clip(x * y, a_min=0, a_max=5) + np.clip(x, None, y * y)", "x * y + y * y"),
+        ("np.clip(x, 0.7, y) + np.clip(y, x * x, x)", "y + x"),
         ("np.interp(x * y, [0, 0.5, 2], [1, 2, 8])", "2 + 4 * (x * y - 0.5)"),
         ("np.polyval([x, 2, y], x * y)", "x * (x * y) ** 2 + 2 * x * y + y"),
         ("np.mean([x, y, x * y]) * np.sum((x, y)) * np.prod([x, y])", "(x + y + x * y) / 3 * (x + y) * x * y"),

@@ -109,7 +109,8 @@ class _Monomial(NamedTuple):
     def magnitude(self) -> Expr:
         if self.coefficient.value == 0:
             return ZERO
-        factors = self.above if self.coefficient.value == 1 and self.above else (self.coefficient, *self.above)
+        above = sorted(self.above, key=lambda factor: not isinstance(factor, Outer))  # Constants come first.
+        factors = above if self.coefficient.value == 1 and above else [self.coefficient, *above]
         product = factors[0]
         for symbol, each in (("*", factors[1:]), ("/", self.below)):
             for factor in each:

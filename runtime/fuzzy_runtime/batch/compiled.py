@@ -138,7 +138,8 @@ def _source_of(value: Any) -> str:
     if isinstance(value, tuple | list | np.ndarray) and not hasattr(value, "_fields"):
         with contextlib.suppress(ValueError):
             if (table := np.asarray(value)).dtype.kind in "fi" and table.size:
-                return f"numpy.frombuffer(bytes.fromhex('{table.tobytes().hex()}'), '{table.dtype.str}').reshape({table.shape})"
+                items = f"numpy.frombuffer(bytes.fromhex('{table.tobytes().hex()}'), '{table.dtype.str}')"
+                return f"{items}.reshape({table.shape})"
         return f"({''.join(f'{_source_of(each)}, ' for each in value)})"
     name = "table_slope" if value is table_slope else dotted_name(value)
     if name is None or name.partition(".")[0] not in ("table_slope", "builtins", "math", "numpy"):

@@ -120,9 +120,8 @@ def row_function(home: Specialised, expansion: Expansion, layout: Layout, return
     lines = [f"D{i} = second * (systematic{i} + k * sigma{i})" for i in range(count)]
     values = "".join(f"value{o}, " for o in range(len(routes)))
     slopes = [f"d{at}" for at in range(len(columns))]
-    lines.append(
-        f"({values}), {', '.join([*slopes, *['edges'] * expansion.edges, 'check'])} = {derivatives}({', '.join(arguments)})"
-    )
+    targets = [f"({values})", *slopes, *["edges"] * expansion.edges, "check"]
+    lines.append(f"{', '.join(targets)} = {derivatives}({', '.join(arguments)})")
     # The derivatives by an exact input may be infinite, and count for nothing.
     slopes = [
         name if all(feeds[i] is not None for i in by) else "0.0" for name, (_, by) in zip(slopes, columns, strict=True)

@@ -95,8 +95,9 @@ RULES = (
     ),
     Rule(
         "numpy.clip",
-        ("1.0 if f == x else 0.0", "1.0 if f != x and f == y else 0.0", "1.0 if f != x and f != y else 0.0"),
-        kink="x == y or x == z",
+        # In terms of f, since a bound may be None. Where the bounds meet or cross, the upper one wins.
+        ("1.0 if f == x else 0.0", "1.0 if x < f and f == y else 0.0", "1.0 if x > f or (x < f and f != y) else 0.0"),
+        kink="x == y or x == z or (y == z and x < f)",
     ),
     Rule("math.copysign numpy.copysign", ("copysign(1.0, x) * copysign(1.0, y)", "0"), kink="x == 0 or y == 0"),
     Rule("numpy.sign", ("0",), kink="x == 0"),

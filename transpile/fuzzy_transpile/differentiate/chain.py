@@ -21,12 +21,12 @@ def operation(
     w: Writer, expr: s.Expr, temp: s.Temp, arguments: Sequence[Value], finish: Callable[[s.Expr], Value]
 ) -> Value:
     """Compute `expr`, then let `finish` differentiate it, unless all of that has been done before."""
-    if known := w.recall(expr, "derivatives"):
+    if known := w.recall(expr, w.basis):
         return replace(known, input=None)
     value = finish(w.let(expr, temp, "value"))
     exact_array = not mask_of(arguments) and any(each.shared for each in arguments)
     value = replace(value, sites=value.sites | sites_of(arguments), shared=exact_array)
-    w.remember(expr, value, "derivatives")
+    w.remember(expr, value, w.basis)
     return value
 
 
@@ -97,14 +97,15 @@ def partial_temp(w: Writer, f: s.Expr, arguments: Sequence[Value], by: By, along
         pattern, of = "d2{}_d{}2", of[:1]
     else:
         pattern = ("d2{}" if along or len(by) == 2 else "d{}") + "_d{}" * len(by) + (f"_d{along}" if along else "")
+    mistakable = any(is_mistakable(w, arguments, a) for a in by)
+    return s.Temp("partial_" * mistakable + pattern, (f, *of))
 
-    def is_mistakable(a: int) -> bool:
-        """Whether `df_dx` would read as the whole derivative by the input x."""
-        named_as_input = isinstance(at := arguments[a].expr, s.Name) and at.id in w.labels
-        others = mask_of(each for b, each in enumerate(arguments) if b != a)
-        return named_as_input and (arguments[a].input is None or bool(others & arguments[a].mask))
 
-    return s.Temp(f"partial_{pattern}" if any(map(is_mistakable, by)) else pattern, (f, *of))
+def is_mistakable(w: Writer, arguments: Sequence[Value], a: int) -> bool:
+    """Whether the partial derivative by an argument x would read as the whole derivative by the input x."""
+    named_as_input = isinstance(at := arguments[a].expr, s.Name) and at.id in w.labels
+    others = mask_of(each for b, each in enumerate(arguments) if b != a)
+    return named_as_input and (arguments[a].input is None or bool(others & arguments[a].mask))
 
 
 def primitive(w: Writer, name: str, expr: s.Expr, temp: s.Temp, arguments: Sequence[Value]) -> Value:

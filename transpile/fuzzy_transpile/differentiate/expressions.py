@@ -4,6 +4,7 @@ from .. import syntax as s
 from ..algebra import literal
 from . import calls, chain, conditions, containers
 from .obstacles import Unsupported
+from .partials import by_own_variables
 from .values import Value, sites_of
 from .writer import Writer
 
@@ -26,6 +27,8 @@ def evaluate(w: Writer, node: s.Expr, role: str) -> Value:
         return _exact(w, node)
     if conditions.is_test(node):
         return Value(w.test(node))
+    if (value := by_own_variables(w, node, role)) is not None:
+        return value
     match node:
         case s.Sum() | s.Binary() | s.Unary():
             return _arithmetic(w, node, role)
@@ -40,10 +43,10 @@ def evaluate(w: Writer, node: s.Expr, role: str) -> Value:
             test = chosen if node.operator == "and" else s.Unary("not", chosen)
             w.run([s.Assign((chosen,), node.left), s.If(test, [s.Assign((chosen,), node.right)], [])])
             return _outcome(w, chosen)
-        case s.Walrus(s.Name() as target, value):
+        case s.Walrus(s.Name() as target, assigned):
             if target in w.read:
                 raise Unsupported(f"`{target.id}` is read and then assigned in one expression")
-            w.run([s.Assign((target,), value)])
+            w.run([s.Assign((target,), assigned)])
             return _outcome(w, target)
         case s.Display():
             return containers.display(w, node)

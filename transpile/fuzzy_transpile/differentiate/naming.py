@@ -73,7 +73,7 @@ def _description(node: s.Expr, depth: int) -> str | None:
             return None if isinstance(other, s.Sum) else (name := inner(other)) and f"scaled_{name}"
         case s.Binary(left, operator, right):
             return infix(left, operator, right)
-        case s.Sum((left, right), (_, sign)):
+        case s.Sum((left, right), (_, sign)) if not (left.children() or right.children()):
             return infix(left, sign, right)
         case s.Subscript(table, index):
             return (a := inner(table)) and (b := inner(index)) and f"{a}_{b}"
@@ -81,5 +81,5 @@ def _description(node: s.Expr, depth: int) -> str | None:
             argument = inner(arguments[0]) if len(arguments) == 1 else None
             if argument and len(name) <= 7 and len(name) + len(argument) < _LONGEST:
                 return f"{name}_{argument}"
-            return None if depth else name
+            return None if depth else {"sqrt": "root", "exp": "exponential", "abs": "magnitude"}.get(name, name)
     return None

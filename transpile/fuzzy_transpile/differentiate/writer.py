@@ -39,7 +39,10 @@ class Loop:
 
 class Writer(ABC):
     def __init__(self, scope: Scope, labels: Sequence[str]) -> None:
-        self.scope, self.labels = scope, labels
+        self.scope = scope
+        self.labels = labels  # What derivatives are being taken by: the inputs, or an expression's own variables.
+        # In the second case: those that are named as an input is, but are not the only way in which it acts.
+        self.mistakable: set[str] | None = None
         self.block: s.Block = []
         self.env: Env = {}
         self.ended = False  # No path reaches the end of the block.
@@ -115,7 +118,7 @@ class Writer(ABC):
 
     def let(self, expr: s.Expr, temp: s.Temp, role: Literal["value", "derivative"] = "derivative") -> s.Expr:
         """A simple expression for the value of a pure one: itself, or the variable that holds it."""
-        if is_simple(expr) or (role == "derivative" and is_multiple(expr)):
+        if is_simple(expr) or (is_multiple(expr) and (role == "derivative" or not expr.variables)):
             return expr
         if known := self.recall(expr):
             return known.expr
@@ -149,14 +152,19 @@ class Writer(ABC):
             raise NotNumbers(value.mask, what, derived=derived)
         raise Unsupported(what)
 
-    def recall(self, expr: s.Expr, what: str = "") -> Value | None:
+    @property
+    def basis(self) -> object:
+        """The key under which an expression is remembered with its derivatives."""
+        return "inputs" if self.mistakable is None else tuple(self.labels)
+
+    def recall(self, expr: s.Expr, what: object = "") -> Value | None:
         value, when = self._known.get((what, expr), (None, 0))
         if value is None:
             return None
         used = [*expr.variables, *value.expr.variables, *(v for each in value.slopes.values() for v in each.variables)]
         return value if all(self._assigned.get(each, 0) <= when for each in used) else None
 
-    def remember(self, expr: s.Expr, value: Value, what: str = "") -> None:
+    def remember(self, expr: s.Expr, value: Value, what: object = "") -> None:
         # What a table or an object holds may change between two looks.
         if not any(isinstance(each, s.Subscript | s.Attribute | s.Verbatim | s.Display) for each in expr.walk()):
             self._known[what, expr] = value, self._clock
@@ -169,7 +177,9 @@ class Writer(ABC):
 
     def derivative_temp(self, of: s.Expr, by: By, route: Route = (), *, pinned: bool = False) -> s.Temp:
         whole = "{}" + "".join(f"_{word(key)}" for key in route)
-        return s.Temp(derivative_name(whole, [self.labels[index] for index in by]), (of,), pinned)
+        names = [self.labels[index] for index in by]
+        mistakable = bool(self.mistakable and self.mistakable.intersection(names))
+        return s.Temp("partial_" * mistakable + derivative_name(whole, names), (of,), pinned)
 
     def slope_variable(self, variable: s.Variable, route: Route, by: By) -> s.Temp:
         if (variable, route, by) not in self._slope_variables:
@@ -230,13 +240,10 @@ class Writer(ABC):
         # From now on the temporaries' values are found under the model's own names.
         pairs = [(value.expr, moved), *((old, Value(moved.slopes[by])) for by, old in value.slopes.items())]
         for old, new in pairs:
-            for key in self._keys.pop(old, ()):
-                if (
-                    self.recall(key[1], key[0])
-                    and written.isdisjoint(key[1].variables)
-                    and (new is moved or not key[0])
-                ):
-                    self._known[key] = new, self._clock
+            for what, expr in self._keys.pop(old, ()):
+                same_meaning = not what or (new is moved and what == self.basis)
+                if same_meaning and self.recall(expr, what) and written.isdisjoint(expr.variables):
+                    self._known[what, expr] = new, self._clock
 
     def assign(self, variable: s.Variable, value: Value) -> None:
         may_go = isinstance(variable, s.Temp) and (is_simple(value.expr) or bool(value.items))

@@ -52,6 +52,8 @@ class _Writer:
         return self.names[temp]
 
     def _word(self, node: s.Expr) -> str:
+        if isinstance(node, s.Temp) and node.became and node.pattern.startswith("new_"):
+            return node.pattern  # dnew_x_dx says more than dx_dx.
         if isinstance(node, s.Name | s.Temp):
             return self.printer.text(node)
         named = s.substitute(node, {each: s.Name(self.printer.text(each)) for each in node.variables})

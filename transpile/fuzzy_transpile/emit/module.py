@@ -23,8 +23,9 @@ from .interval import interval_lines, outputs_of
 from .layout import INDENT, WIDTH, bracketed
 
 _DERIVATIVES = """\
-dy_dx is the derivative of y by x. d2y_dx2 and d2y_dx_dz are second derivatives. One that is constant stands in a
-comment, and one that is not written is zero. Each function returns its value, then its derivatives."""
+dy_dx is the derivative of y by x. d2y_dx2 and d2y_dx_dz are second derivatives. partial_dy_dx holds
+the statement's other variables fixed. A derivative that is constant stands in a comment, and one that is short or
+needed once may be written out where it is used. Each function returns its value, then its derivatives."""
 _EDGES = """
 `edges` has a bit for each input, the first on the right. Where one is set for an input that has an error, the
 runtime traces the model to see whether it must warn."""
