@@ -15,7 +15,7 @@ from .operations import apply, underived
 from .places import is_internal
 from .registry import HANDLERS, When, has_stand_ins, name_of
 from .tape import CURRENT, Tape
-from .values import Array, Scalar, as_array, plain, real_slots, stand_ins, tape_of, wrap, writable
+from .values import Array, Scalar, as_array, plain, real_slots, slots_of, stand_ins, tape_of, wrap, writable
 
 # These only carry values or show them, and some look at their caller's frame, so they are called as they are.
 _CARRIERS = frozenset(
@@ -100,6 +100,8 @@ def _stand_in(tape: Tape, function: Any) -> Any:
         return functools.partial(callee(function.func), *function.args, **function.keywords)
     if kind.__module__.startswith("numba.") and hasattr(function, "py_func"):
         return callee(function.py_func)
+    if kind.__module__.startswith("numba.") and kind.__name__ == "DUFunc":  # numba.vectorize
+        return functools.partial(_each_element, function.__wrapped__)
     if kind is _CACHED:
         return _cached(function)
     if kind is MethodType and _is_followed(function.__func__):
@@ -126,6 +128,12 @@ def _stand_in(tape: Tape, function: Any) -> Any:
     if home in _CARRIERS or name.startswith(__package__) or (isinstance(function, type) and _is_own(function, home)):
         return function
     return functools.partial(invoke, function, name)
+
+
+def _each_element(function: Any, /, *args: Any) -> Any:
+    if any(np.ndim(plain(argument)) for argument in args):
+        return call(np.vectorize(function), *args)
+    return callee(function)(*args)
 
 
 def _is_followed(function: Any) -> bool:
@@ -234,7 +242,14 @@ def without_rule(tape: Tape, function: Any, name: str, args: tuple[Any, ...], kw
                 if tape.refusal or not (runner or isinstance(error, TypeError | AttributeError)):
                     raise
         # Any error so far was the stand-ins' fault, unless the plain call fails too.
-        return _tainted(tape, _call_plainly(function, name, args, kwargs), list(stand_ins((args, kwargs))))
+        sources = list(stand_ins((args, kwargs)))
+        arrays = [(source, source._value.copy()) for source in sources if type(source) is Array]
+        result = _call_plainly(function, name, args, kwargs)
+        for array, before in arrays:
+            if array._value.tobytes() != before.tobytes():  # LAPACK and `out=` work in place
+                array._slots[...] = slots_of(underived(array._value, sources, tape.inside[0]))
+                array._tape = tape
+        return _tainted(tape, result, sources)
     finally:
         tape.inside.pop()
 

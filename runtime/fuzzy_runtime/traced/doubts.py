@@ -1,5 +1,6 @@
 """Noticing ties, kinks and steps as they happen."""
 
+import contextlib
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -23,6 +24,7 @@ TOLERANCE = (
 KINK = "{code} is exactly at a corner or a jump, so its slope there is one-sided."
 STEP = "{code} makes steps of an uncertain value. Their slope is 0, so its error is left out. Round the result instead."
 
+SEARCH = 5  # close calls on one line that look like a search
 _EQUALITIES = frozenset((operator.eq, operator.ne, np.equal, np.not_equal))
 _FAR = 10  # how many times a spread must exceed a tolerance
 
@@ -52,15 +54,40 @@ def _judge(tape: Tape, a: Any, b: Any, move_a: Any, move_b: Any, ordered: bool, 
     if not anywhere(uncertain):
         return
     if tape.branches is not None and ordered:
-        tape.branches[tape.describe("{code}")].add(bool(anywhere(a < b)))
-    if not anywhere(uncertain & (abs(a - b) <= move)):
+        tape.branches[tape.describe("{code}")].add(np.asarray(a < b).tobytes())
+    if not anywhere(close := uncertain & (abs(a - b) <= move)):
         return
     if anywhere(uncertain & (a == b)):
         tape.warn(TIE)
     elif ordered and anywhere(uncertain & (_within(a, b, move_a) | _within(b, a, move_b))):
         tape.warn(TOLERANCE)
+    _note_close_calls(tape, _on_a_grid(tape, close) or 1)
+
+
+def _note_close_calls(tape: Tape, count: int) -> None:
     frame = places.user_frame()
-    tape.close_calls[frame.f_code.co_filename, frame.f_lineno] += 1
+    tape.close_calls[frame.f_code.co_filename, frame.f_lineno] += count
+
+
+def _on_a_grid(tape: Tape, close: Any) -> int:
+    """More points than inputs are a grid that is searched, and not readings that happen to lie near a limit."""
+    return int(np.count_nonzero(close)) if np.size(close) > len(tape.half_widths) else 0
+
+
+@np.errstate(all="ignore")
+def check_steps(tape: Tape, function: Callable[..., Any], values: Sequence[Any], slots: Sequence[Any]) -> None:
+    """Steps finer than the errors add up to a slope, even as an index or a count."""
+    moves = [abs(spread_at(tape, own)) for own in slots]
+    for at, move in enumerate(moves):
+        if not np.any(move):
+            continue
+        with contextlib.suppress(ArithmeticError, TypeError, ValueError):  # a step of whole numbers only
+            low, centre, high = (
+                function(*values[:at], values[at] + way * move, *values[at + 1 :]) for way in (-1, 0, 1)
+            )
+            fine = np.any((low != centre) & (centre != high))
+            if count := SEARCH if fine else _on_a_grid(tape, low != high):
+                _note_close_calls(tape, count)
 
 
 def _within(residual: Any, tolerance: Any, move: Any) -> Any:

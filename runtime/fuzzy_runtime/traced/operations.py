@@ -20,6 +20,8 @@ _NO_DERIVATIVE = {
     "off this point, or change its unit.",
 }
 _SUBTRACT, _EXTREME = TABLE["operator.sub", 2], TABLE["builtins.max", 2]
+_SIGNS = [TABLE["numpy.sign", 1], TABLE["numpy.heaviside", 2]]
+_REMAINDERS = [TABLE["operator.mod", 2], TABLE["math.remainder", 2], TABLE["math.modf[0]", 1]]
 
 
 def apply(primitive: Primitive, function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
@@ -44,6 +46,8 @@ def apply(primitive: Primitive, function: Callable[..., Any], arguments: Sequenc
     result = function(*values)
     if primitive.rule is _SUBTRACT and slots[0] == slots[1]:
         return result
+    if primitive.rough and (primitive.rule.step or primitive.rule in _SIGNS):
+        doubts.check_steps(tape, function, values, slots)
     try:
         numbers = *map(float, values), float(result) if type(result) in REAL else math.nan
         edges, curves, check = partials.of_numbers(*numbers, slots)
@@ -55,9 +59,22 @@ def apply(primitive: Primitive, function: Callable[..., Any], arguments: Sequenc
     out = tape.add(edges, curves)
     if primitive.rule.step:
         tape.steps[tape.describe(doubts.STEP)] += [(out, slot) for slot in slots]
-    if primitive.rough and tape.branches is not None and tape.spreads()[slots].any():
-        tape.branches[tape.describe("{code}")].add(result if primitive.rule.step else edges[0][1] > 0)
+    if primitive.rough and tape.branches is not None:
+        _note_piece(tape, primitive, values, edges, result)
     return Scalar(result, out, tape)
+
+
+def _note_piece(tape: Tape, primitive: Primitive, values: Sequence[Any], edges: Sequence[Any], result: Any) -> None:
+    """Tell one smooth piece of a rough function from the next, for an integral that may cross between them."""
+    if tape.branches is None or not any(np.any(doubts.spread_at(tape, own)) for own, _ in edges):
+        return
+    if primitive.rule.step or primitive.rule in _SIGNS:
+        piece = result
+    elif primitive.rule in _REMAINDERS:
+        piece = np.rint((values[0] - result) / (values[1] if len(values) > 1 else 1))
+    else:
+        piece = np.sign(result if primitive.rule is TABLE["math.copysign", 2] else edges[0][1])
+    tape.branches[tape.describe("{code}")].add(np.asarray(piece + 0.0).tobytes())
 
 
 def _apply_to_any(primitive: Primitive, function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
@@ -79,6 +96,8 @@ def _apply_to_any(primitive: Primitive, function: Callable[..., Any], arguments:
     if not active or (partials := primitive.partials(active)) is None:
         return writable(result)
     slots = [slots_of(argument) if i in active else 0 for i, argument in enumerate(arguments)]
+    if primitive.rough and (primitive.rule.step or primitive.rule in _SIGNS):
+        doubts.check_steps(tape, function, values, slots)
     return _record(tape, primitive, partials, values, slots, result)
 
 
@@ -101,7 +120,10 @@ def _record(
         partials = primitive.partials((0, 1)) or partials
     if kind is complex and len(values) == 1:
         numbers[0] = _off_the_axes(numbers[0])
-    out = (record_analytic if kind is complex else record)(tape, shape, *partials.of_arrays(*numbers, slots))
+    edges, curves = partials.of_arrays(*numbers, slots)
+    out = (record_analytic if kind is complex else record)(tape, shape, edges, curves)
+    if primitive.rough and tape.branches is not None:
+        _note_piece(tape, primitive, numbers, edges, result)
     if primitive.rule.step:
         tape.steps[tape.describe(doubts.STEP)] += [(out, np.broadcast_to(own, shape).astype(np.intp)) for own in slots]
     elif primitive.rough:

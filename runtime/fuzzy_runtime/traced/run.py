@@ -15,13 +15,13 @@ from ..origin import Origin
 from ..structure import Route, map_leaves
 from . import protocols  # noqa: F401  (gives the stand-ins their operators)
 from .calls import callee, follower
+from .doubts import SEARCH
 from .follow import give_back
 from .graph import Graph
 from .tape import CURRENT, Tape
 from .values import TRACED, Array, Scalar, is_measured, plain, slots_of, stand_ins, tape_of
 from .verdict import judge
 
-_SEARCH = 5  # close comparisons on one line that look like a search
 _DEEPEST = 10_000  # objects looked at inside one returned object
 
 
@@ -55,7 +55,7 @@ def trace(
         returned = map_leaves(lambda route, leaf: _output(tape, function, leaf, route, outputs), returned)
         warnings, gaps = judge(tape, outputs, order)
         graph = Graph(tape.nodes, tape.size, len(half_widths), np.concatenate([np.zeros(0, np.intp), *outputs]), gaps)
-        return Trace(returned, graph, warnings, max(tape.close_calls.values(), default=0) >= _SEARCH)
+        return Trace(returned, graph, warnings, max(tape.close_calls.values(), default=0) >= SEARCH)
     finally:
         CURRENT.reset(token)
         give_back(tape)

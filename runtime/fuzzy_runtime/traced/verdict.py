@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..derivatives import Indices
+from ..derivatives import Floats, Indices
 from ..errors import PropagationError
 from .graph import Gap
 from .nodes import Node, absolute, forward, listed
@@ -65,7 +65,7 @@ def judge(tape: Tape, outputs: Sequence[Indices], order: int) -> tuple[list[list
 
 def _early_stops(tape: Tape) -> list[str]:
     """One Newton step from the root itself gets the first derivatives right, but not the second."""
-    net, gross = (changes[:, 1] for changes in _changes(tape))
+    net, gross = (own[:, 1] for own in changes(tape, tape.half_widths))
     return [stop.text for stop in tape.stops if abs(net[stop.slot]) > max(stop.limit, _LAGGING * gross[stop.slot])]
 
 
@@ -74,15 +74,15 @@ def _constant(tape: Tape) -> Any:
     constant = tape.spreads()[: tape.size] == 0
     if not any(constant[hole.p].any() for hole in tape.holes):
         return constant
-    net, gross = _changes(tape)
+    net, gross = changes(tape, tape.half_widths)
     return constant & (abs(net) <= _ROUNDING * gross).all(axis=1)
 
 
 @np.errstate(all="ignore")
-def _changes(tape: Tape) -> list[Any]:
+def changes(tape: Tape, widths: Floats) -> list[Any]:
     """Each slot's changes of first and second order under one move of the inputs, then the same without signs."""
-    move = np.random.default_rng(0).uniform(0.5, 1.5, (len(tape.half_widths), 1)) * tape.half_widths[:, None]
-    changes = []
+    move = np.random.default_rng(0).uniform(0.5, 1.5, (len(widths), 1)) * widths[:, None]
+    found = []
     for nodes in (tape.nodes, absolute(tape.nodes)):
         first, second = np.zeros((2, tape.size, 1))
         first[1 : len(move) + 1] = move
@@ -90,8 +90,8 @@ def _changes(tape: Tape) -> list[Any]:
         for node in nodes:
             for p, q, bend in node[2]:
                 second[node[0]] += bend * first[p] * first[q]
-        changes.append(np.hstack([first, forward(nodes, second)]))
-    return changes
+        found.append(np.hstack([first, forward(nodes, second)]))
+    return found
 
 
 def _joined(slots: Sequence[Any]) -> Indices:

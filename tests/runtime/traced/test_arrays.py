@@ -113,3 +113,20 @@ def test_the_callers_array_is_not_written_to(model):
     readings = V.copy()
     model("v", "v *= 2; v").trace(readings)
     assert (readings == V).all()
+
+
+def test_a_cross_product_with_exact_parts(model):
+    model("x, y", "np.cross([x, y, 1], [1, 2, y])").check(1.3, 0.7)
+
+
+def test_numbas_vectorize(model):
+    pytest.importorskip("numba")
+    source = """
+    import numba
+    @numba.vectorize
+    def g(a, b):
+        return math.exp(a) * b
+    def f(x, y):
+        return g(x, y), g(np.array([x, y]), 2.0)
+    """
+    model(source).check(1.3, 0.7)

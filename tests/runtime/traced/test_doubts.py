@@ -217,3 +217,30 @@ def test_stale_source_is_not_trusted(model):
         file.write(text)
     with pytest.raises(PropagationError):
         made.trace(1.0)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "g[np.argmin(abs(g * g - x))]",
+        "g[g * g > x][0]",
+        "g[np.searchsorted(g * g, x)]",
+        "np.mean(g * g < x)",
+        "g[np.argmax(np.diff(np.sign(g * g - x)))]",
+        "g[int(x * 1e4)]",
+        "np.arange(0, x, 1e-4).sum()",
+    ],
+)
+def test_a_search_of_a_grid_finer_than_the_errors_is_suspect(model, body):
+    made = model("x", f"g = np.linspace(0, 2, 20001); {body}")
+    assert made.trace(1.30003).suspect
+    assert not made.trace(1.30003, widths=1e-9).suspect
+
+
+def test_readings_near_a_limit_are_no_search(model):
+    assert not model("x", "np.where(x > 1, x, 1).sum()").trace(np.linspace(0.9999, 1.0001, 20)).suspect
+
+
+def test_compiled_code_that_works_in_place_loses_nothing_unseen(model):
+    with pytest.raises(PropagationError, match="--numeric numpy.linalg.qr"):
+        model("x", "np.linalg.qr([[x, 1], [1, 2]], mode='r')[0, 0] + x").trace(1.3)

@@ -31,6 +31,8 @@ S = scipy.special; S.j0(x * y), S.jv(2, x), S.erfinv(y), S.digamma(x), S.ellipei
 S = scipy.special; S.lambertw(x * y).real, S.jv(0, x + 1j).real, S.polygamma(1, x)
 S = scipy.special; S.voigt_profile(x, y, x), S.logsumexp([x, y]), S.k1(np.array([x, y]))
 scipy.constants.convert_temperature(x * y, "C", "F"), scipy.stats.norm.cdf(x, y, 2), scipy.stats.norm(x, y).pdf(1.0)
+S = scipy.special; S.gammainc(x, y), S.gammaincc(y, x), S.gammainc(np.array([x, 40 * y]), [0, 29]), S.gammainc(2, y)
+1e9 * scipy.special.gammaincc(x + 0.7, 35 * y), scipy.stats.gamma.cdf(x, y)
 scipy.stats.linregress([0, 1, 2, y], [x, 2, x * y, 5])[:2]
 """
 
@@ -104,3 +106,9 @@ def test_a_librarys_solver_of_systems(model):
         return newton_system(equations, [1.0, 1.0], True, xtol=1e-14)[0]
     """
     model(source).check(1.3, 0.7)
+
+
+@pytest.mark.parametrize("rough", ["np.heaviside(x - t, 0)", "np.sign(np.array([x - t]))[0]", "(t + x) % 2"])
+def test_a_jump_inside_a_function_in_an_integral_warns(model, rough):
+    result = model("x", f"scipy.integrate.quad(lambda t: {rough}, 0, 2)[0]").trace(1.3)
+    assert "switches at an uncertain point" in result.warnings[0][0]

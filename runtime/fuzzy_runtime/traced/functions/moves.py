@@ -246,6 +246,7 @@ def _linspace(
 def _arange(function: Any, /, *args: Any) -> Any:
     value = function(*plain(args))
     start, step = args[0] if len(args) > 1 else 0, args[2] if len(args) > 2 else 1
+    call(np.ceil, (args[len(args) > 1] - start) / step)  # its length, which is a step
     return pin(value, start + np.arange(len(value)) * step)
 
 

@@ -76,8 +76,11 @@ def _extreme(function: Any, a: Any, axis: Any = None, *, keepdims: bool = False)
 
 @handles("numpy", "searchsorted")
 def _searchsorted(function: Any, a: Any, v: Any, side: str = "left") -> Any:
-    if len(a):
-        doubts.compare(operator.eq, as_array(a)[np.minimum(function(plain(a), plain(v)), len(a) - 1)], as_array(v))
+    place = function(plain(a), plain(v))
+    # Several neighbours, which show a table that is finer than the errors.
+    for offset in range(-doubts.SEARCH, doubts.SEARCH):
+        if np.any(inside := (place + offset >= 0) & (place + offset < len(a))):
+            doubts.compare(operator.eq, as_array(a)[np.asarray(place + offset)[inside]], as_array(v)[inside])
     return function(plain(a), plain(v), side)
 
 

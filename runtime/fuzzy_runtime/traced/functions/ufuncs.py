@@ -44,7 +44,7 @@ def run(ufunc: Any, method: str, /, *args: Any, **kwargs: Any) -> Any:
         ) is NotImplemented:
             result = without_rule(tape, functools.partial(function), name, args, kwargs)
     if out is ...:
-        return as_array(result)
+        return writable(as_array(result))
     if outs[0] is None:
         return result
     for target, part in zip(outs, result if len(outs) > 1 else (result,), strict=True):
