@@ -21,7 +21,7 @@ class Model:
         self.name, self.path = name, FIXTURES / name / "model.py"
         self.ours = getattr(fuzzy_transpile.load(self.path), FUNCTIONS[name])
         signature = inspect.signature(self.ours)
-        given = InputsFile(self.path.with_suffix(".toml")).arguments(name, signature)
+        given = InputsFile(self.path.with_suffix(".toml")).arguments(self.ours)
         self.inputs = [given[each] for each in signature.parameters]
         # The standard uncertainties, which are all that the peers take.
         self.stds = [np.hypot(x._std(DEFAULT), x.systematic / DIVISORS[x.distribution]).item() for x in self.inputs]

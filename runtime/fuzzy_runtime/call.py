@@ -40,7 +40,7 @@ class Call:
         self.values = [
             np.asarray(each.value, float) if np.ndim(each.value) else float(each.value) for each in self.measured
         ]
-        self._has_run = False
+        self._runs = 0
 
     def _first_inputs(self) -> Iterator[tuple[str, str, Measurement]]:
         for name, each in (*self.arguments.measured, *self.arguments.copies):
@@ -55,7 +55,11 @@ class Call:
         evaluation = self.evaluation(form, trace)
         look = trace.suspect or evaluation.has_unexplained_zero
         misled = list(self._false_slopes(evaluation)) if trace.suspect else []
-        inherited = [*self.origin.warnings, *(text for each in self.measured for text in each.warnings)]
+        inherited = [
+            *self.origin.warnings,
+            *self._irreproducible(evaluation),
+            *(text for each in self.measured for text in each.warnings),
+        ]
         own_warnings, start = iter(trace.warnings), 0
 
         def result(_: object, leaf: Any) -> Any:
@@ -96,7 +100,7 @@ class Call:
     def _differentiate(self, expansion: Expansion | None, raw: Any) -> tuple[str, Trace]:
         """Use the expanded code where it is sure of itself. The traced form knows each operation's line, so it decides
         all else: whether an exception is the model's own, a derivative is missing, or a tie or a kink matters."""
-        self._has_run = raw is not NOT_RUN
+        self._runs = int(raw is not NOT_RUN)
         if not (expansion and self._suits(expansion)):
             return "traced", self._traced()
         if raw is NOT_RUN:
@@ -144,8 +148,8 @@ class Call:
         return trace(self.original, arguments, self.values, self.half_widths, self.origin, self.inputs.settings.order)
 
     def _filled(self, values: Sequence[Any]) -> Any:
-        again, self._has_run = self._has_run, True
-        return self.arguments.filled(values, again=again)
+        self._runs += 1
+        return self.arguments.filled(values, again=self._runs > 1)
 
     def _rerun(self, displacement: Floats) -> Floats:
         moved = [
@@ -156,6 +160,20 @@ class Call:
         ]
         bound = self.arguments.filled(moved, again=True)
         return _outputs(self.original(*bound.args, **bound.kwargs))
+
+    def _irreproducible(self, evaluation: Evaluation) -> list[str]:
+        """Where the result is that of a second run, check that the model's runs agree."""
+        if self._runs < 2 or evaluation.form == "expanded":
+            return []
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            if np.allclose(
+                self._rerun(np.zeros(self.inputs.n)), evaluation.values, 1e-9, 1e-9 * evaluation.half_width, True
+            ):
+                return []
+        return [
+            f"{self.where}: the model had to be run again, and gives another value each time. It has state or chance "
+            "in it, so this is not the value of its first run. Pass such numbers in as arguments."
+        ]
 
     def _false_slopes(self, evaluation: Evaluation) -> Iterator[tuple[str, Any]]:
         """A search may give a slope that is too steep, which the probe would not mind. Yield the outputs that do."""

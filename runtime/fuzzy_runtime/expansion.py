@@ -72,7 +72,7 @@ class Expansion:
             at = [index for each in by if (index := measured[each]) is not None]
             if route not in row or len(at) < len(by):
                 continue
-            if not isinstance(slope, float | int | np.floating | np.integer):
+            if not (isinstance(slope, float | bool) or (is_output(slope) and not np.ndim(slope))):
                 return None
             if not math.isfinite(slope) and all(uncertain[index] for index in at):
                 return None

@@ -202,3 +202,40 @@ def test_working_memory_does_not_grow_with_the_rows(load, monkeypatch, compiling
 
     working(1_000)
     assert working(3_000_000) < working(300_000) + 1_000_000
+
+
+def test_only_prints_and_logs_are_left_out(load, path):
+    source = """
+        import logging, warnings
+        def error(text):
+            raise ValueError(text)
+        def f(x):
+            logging.getLogger("lab").debug("a row")
+            if x > 1.95:
+                error("too high")
+            if x < 0.55:
+                warnings.warn("extrapolating")
+            return x * x
+        """
+    f = load(source, functions=["f"]).f
+    with pytest.warns(UserWarning, match="extrapolating"):
+        assert f.batch(Measurement(X, std=1e-6)).ok.tolist() == (X <= 1.95).tolist()
+    path(f)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "k = np.ones(2)\n    if 1 < x < 1.1:\n        k[0] = 2.0\n    return k[0] * x",
+        "k = [1.0]\n    j = k\n    if 1 < x < 1.1:\n        j.append(2.0)\n    return k[-1] * x",
+    ],
+)
+def test_a_table_that_some_rows_change_is_not_shared(load, body):
+    found = load(f"def f(x):\n    {body}\n").f.batch(Measurement(X, std=1e-6))
+    np.testing.assert_allclose(found.value, np.where((X > 1) & (X < 1.1), 2 * X, X))
+
+
+def test_an_unassigned_variable_fails_its_row_even_if_only_a_test_reads_it(load, path):
+    f = load("def f(x):\n    if x < 1.9:\n        k = 2.0\n    return x * x if k > 1 else x\n").f
+    assert f.batch(Measurement(X, std=1e-6)).ok.tolist() == (X < 1.9).tolist()
+    path(f)

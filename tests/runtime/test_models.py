@@ -1,7 +1,6 @@
 """The functions that a generated module offers."""
 
 import copy
-import inspect
 import pickle
 import subprocess
 import sys
@@ -26,7 +25,7 @@ def test_the_two_forms_agree_on_every_fixture(fixtures):
     for path in paths:
         module = fuzzy_transpile.load(path.with_suffix(".py"))
         (f,) = [each for each in vars(module).values() if hasattr(each, "using")]
-        arguments = InputsFile(path).arguments(f.__name__, inspect.signature(f))
+        arguments = InputsFile(path).arguments(f)
         for options in ({}, {"order": 1}, {"norm": LUKASIEWICZ, "alpha": 0.1}):
             ours, theirs = (model.using(**options)(**arguments) for model in (f, traced(f)))
             for a, b in zip(*((each if isinstance(each, tuple) else (each,)) for each in (ours, theirs)), strict=True):

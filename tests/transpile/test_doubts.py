@@ -31,6 +31,8 @@ def two():
         ("return x * y if math.isclose(x, y) else x + y", 4),
         ("if abs(x - 2) < 1e-9:\n    return x + y\nreturn x * y", 4),
         ("t = 1.0\nwhile abs(t**3 + t - x) > 1e-12:\n    t -= (t**3 + t - x) / (3 * t * t + 1)\nreturn t * x * y", 5),
+        ("t = 1.0\nwhile (t**3 + t - x) ** 2 > 1e-20:\n    t -= (t**3 + t - x) / 4\nreturn t * x * y", 5),
+        ("t, tol = 1.0, 1e-9\nwhile abs(t**3 + t - x) / x > tol:\n    t -= (t**3 + t - x) / 4\nreturn t * x * y", 5),
         ("return _clamped(x) * y", 6),
     ],
 )
@@ -44,6 +46,12 @@ def test_a_warning_names_the_line(load, body, line):
     [
         "low, high = 0.0, x\nfor _ in range(50):\n    middle = (low + high) / 2\n    if middle * middle < x:\n"
         "        low = middle\n    else:\n        high = middle\nreturn middle * x * y",
+        "low, high = 0.0, 9.0\nfor _ in range(50):\n    above = ((low + high) / 2) ** 2 > x\n    if above:\n"
+        "        high = (low + high) / 2\n        continue\n    low = (low + high) / 2\nreturn low * x * y",
+        "n = 0\nwhile (n * 1e-4) ** 2 < x:\n    n += 1\nreturn n * x * y",
+        "for t in np.arange(0, 9, 1e-4):\n    if t * t > x:\n        return t * x * y",
+        "table = np.arange(30_000)\nreturn table[int(x * 10_000.5)] * x * y",
+        "n = int(x * 10_000.5)\nreturn np.arange(30_000)[n] * x * y",
         "t = 0.0\nwhile t * t < x:\n    t += 0.0001\nreturn t * x * y",
     ],
 )
@@ -89,3 +97,26 @@ def test_the_slope_at_a_kink_is_never_zero(load, expression):
 def test_no_derivative_is_an_error_with_the_line(load, expression):
     with pytest.raises(PropagationError, match=r"model\.py:5:"):
         model(load, f"a = y\nreturn a + {expression}")(two(), two())
+
+
+def test_a_piece_chosen_from_a_short_table_stays_on_the_quick_path(load, monkeypatch):
+    f = load(
+        """
+        RANGES = [(0, 1, [1.0]), (1, 3, [1.0, 2.0, 3.0])]
+        def f(x):
+            for low, high, coefficients in RANGES:
+                if low <= x < high:
+                    return sum(c * x**k for k, c in enumerate(coefficients))
+        """,
+        strict=True,
+    ).f
+    monkeypatch.setattr(f, "_in_full", None)
+    assert f(two()).value == 1 + 2 * 2 + 3 * 4
+
+
+def test_a_model_with_state_is_not_silently_run_twice(load):
+    f = load(
+        "GAINS = iter(range(1, 99))\ndef f(x):\n    y = next(GAINS) * x\n    return (lambda: y)() if x > 1 else y\n"
+    ).f
+    with pytest.warns(UncertaintyWarning, match="state or chance"):
+        f(two())

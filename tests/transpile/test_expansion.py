@@ -139,6 +139,7 @@ def test_however_it_was_imported(load, imports, name):
         "g = math.sin\ndef _switch():\n    global g\n    g = math.cos\n_switch()",
         "from math import cos as h\ng = h\nfrom math import sin as h",
         "def g(x):\n    return x\ng = math.cos",
+        "def g(x):\n    return x\nglobals()['g'] = math.cos",
     ],
 )
 def test_a_name_is_what_it_is_at_run_time(load, binding):
@@ -182,6 +183,9 @@ def test_a_measured_value_for_an_option_is_traced(load):
         ("seen = []\nprint(seen.append(x * x))\nreturn seen[0]", 6),
         ("a = 1.0\nlater = lambda: a\na = x * x\nreturn later()", 6),
         ("a = 1.0\nterms = (a * k for k in (1, 2))\na = x\nreturn sum(terms)", 3),
+        ("a = 1.0\npairs = enumerate(a * k for k in (1, 2))\na = x\nreturn sum(v for _, v in pairs)", 3),
+        ("d = {'a': x, 'b': 0 * x} if x < 0 else {'b': 7 * x, 'a': x}\nfirst, _ = list(d.values())\nreturn first", 7),
+        ("return x * np.array(2.0)", 2),
         ("p = (x, x) if x < 0 else [1.0, 2.0, 3.0]\nreturn sum(v * x for v in p)", 6),
         ("GROWING.append(4.0)\nreturn sum([c * x for c in GROWING[:3]][:]) + sum(tuple(0 * x for c in GROWING))", 7),
         ("try:\n    return math.log(-x)\nexcept ValueError:\n    return 5 * x", 5),

@@ -88,6 +88,13 @@ def test_state_that_is_set_at_run_time_is_read_then(write):
     assert module.f(X).gradient[0] == 6
 
 
+def test_a_setting_that_the_model_changes_between_two_uses(write):
+    write("settings.py", "gain = 1.0\n")
+    body = "settings.gain = 2.0; a = x * settings.gain; settings.gain = 3.0; return a + x * settings.gain"
+    result = fuzzy_transpile.load(write("model.py", f"import settings\ndef f(x):\n    {body}\n")).f(X)
+    assert (result.value, result.gradient[0]) == (15, 5)
+
+
 def test_a_function_that_the_model_replaces_is_not_expanded_from_its_file(write):
     write("helpers.py", "def inner(x):\n    return x\ndef shape(x):\n    return inner(x)\n")
     module = fuzzy_transpile.load(write("model.py", f"import helpers\nhelpers.inner = lambda x: 5 * x\n{MODEL}"))

@@ -1,4 +1,3 @@
-import inspect
 import json
 import math
 
@@ -17,7 +16,7 @@ from fuzzy_transpile.inputs_file import InputsFile
 @pytest.fixture
 def read(write):
     def read(text, function=lambda v, r=1, s=1, µ=1: None):
-        return InputsFile(write("in/model.toml", text)).arguments("f", inspect.signature(function))
+        return InputsFile(write("in/model.toml", text)).arguments(function)
 
     return read
 

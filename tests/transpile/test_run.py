@@ -158,3 +158,58 @@ def test_bad_input(run, write, tmp_path, words, changes, message):
 def test_a_missing_model(cli, write):
     done = cli("run", "none.py")
     assert done.status == 2 and done.err.startswith("none.py: error:")
+
+
+TAPS = """
+from __future__ import annotations
+import enum, logging
+class Tap(enum.Enum):
+    CORNER = 1
+    FLANGE = 2
+def gain(tap):
+    return 1 if tap is Tap.CORNER else 10
+def f(x, tap{}):
+    logging.warning("x = %.3f", x)
+    return gain(tap) * x
+def show(x):
+    print(f(x, Tap.CORNER))
+"""
+
+
+@pytest.mark.parametrize(
+    ("declared", "given"), [(": Tap", '"CORNER"'), ("=Tap.FLANGE", "1"), (": Tap | None", '"1"'), ("", '"Tap.CORNER"')]
+)
+def test_an_enum_member_is_given_by_its_name_or_value(write, cli, declared, given):
+    write("model.py", TAPS.format(declared))
+    write("model.toml", f"[inputs]\nx = {{ value = 2.0, std = 0.1 }}\ntap = {given}\n")
+    assert json.loads(cli("run", "model.py", "--json").out)["outputs"][0]["value"] == 2
+
+
+def test_enum_members_in_a_table_and_in_an_audit(write, cli):
+    write("model.py", TAPS.format(": Tap"))
+    write("model.toml", '[inputs]\nx = { value = 2.0, std = 0.1 }\ntap = "corner"\n')
+    assert "model.toml:3:5: error: tap: 'corner' is not a Tap. Give one of CORNER, FLANGE" in cli("run", "model.py").err
+    write("model.toml", '[inputs]\nx = { value = 2.0, std = 0.1 }\ntap = "CORNER"\n')
+    assert cli("model.py", "--strict").status == 0
+    audit = cli("verify", "model.py", "--function", "f", "--trials", "1000")
+    assert (audit.status, "f = 2.00 ± 0.20" in audit.out, "Logging error" in audit.err) == (0, True, False)
+    write("model.toml", "[inputs]\nx = { std = 0.1 }\ntap = {}\n")
+    rows = cli("run", "model.py", "--data", write("log.csv", "x,tap\n2,FLANGE\n3,CORNER\n4,D\n")).out.splitlines()
+    assert [row.split(",")[2] for row in rows[1:]] == ["20.0", "3.0", ""]
+
+
+def test_a_model_that_writes_a_file_is_warned_about(write, cli):
+    write("model.py", 'def _log(y):\n    open("log.txt", "a").close()\ndef f(x):\n    _log(x)\n    return x\n')
+    write("model.toml", "[inputs]\nx = { value = 2.0, std = 0.1 }\n")
+    for command in (["model.py"], ["run", "model.py"]):
+        assert "model.py:2:5: warning: this writes a file" in cli(*command).err
+
+
+def test_a_verdict_says_when_the_result_is_doubted_or_was_traced(write, cli):
+    write("model.py", "def f(x, gains):\n    return round(sum(g * x for g in gains), 3)\n")
+    write("model.toml", "[inputs]\nx = { value = 2.01234, std = 0.1 }\ngains = { value = [1.0, 2.0], std = 0.1 }\n")
+    cli("model.py")
+    assert "interval is not to be trusted" in cli("verify", "model.py", "--trials", "1000").out
+    write("model.py", "def f(x, gains):\n    return sum(g * x for g in gains)\n")
+    cli("model.py")
+    assert "traced at the given inputs" in cli("verify", "model.py", "--trials", "1000").out

@@ -64,7 +64,9 @@ def is_simple(expr: Expr) -> bool:
     bare = expr.operand if isinstance(expr, Unary) and expr.operator == "-" else expr
     if isinstance(bare, Name | Temp | Number | Outer | Constant):
         return True
-    return constant(bare) is not None and not any(isinstance(each, Outer) for each in bare.walk())
+    return (
+        isinstance(bare, Binary) and all(isinstance(each, Number) for each in bare.children()) and bool(constant(bare))
+    )
 
 
 def is_multiple(expr: Expr) -> bool:

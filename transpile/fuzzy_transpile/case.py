@@ -1,31 +1,28 @@
 """A model with its inputs, as `run`, `verify` and `report` take it from the command line."""
 
 import argparse
-import contextlib
-import os
 import sys
-import traceback
-import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fuzzy_runtime import Model, PropagationError, Result, UncertaintyWarning, modules
+from fuzzy_runtime import Model, Result, modules
 from fuzzy_runtime.errors import BadValue
 from fuzzy_runtime.inputs import element_name
 from fuzzy_runtime.settings import settings
 from fuzzy_runtime.structure import Route, leaves
 
 from .entry import Entry
-from .header import Options, copy_lines
+from .header import Options
 from .inputs_file import InputsFile
 from .pipeline import Generated, chosen_functions, generate
 from .problems import Problem, TranspileError, suggestion
 from .project import options_for
 from .read.source import Source
+from .read.survey import may_measure, used_by
+from .running import running
 from .tables.rows import Rows
 
 
@@ -60,13 +57,15 @@ class Case:
             raise TranspileError(Problem("fuzzy-transpile", str(error))) from None
         name = given.function or inputs.function or only_function(source)
         generated = generate(path, options_for(path, Options((name,), numeric=tuple(given.numeric))))
+        for warning in generated.hazards:
+            print(warning, file=sys.stderr)
         with running(path, importing=generated.text):
             module = modules.run(generated.text)
         return cls(path, inputs, generated, getattr(module, name).using(**chosen))
 
     @property
     def entries(self) -> dict[str, Entry]:
-        return self.inputs.entries(self.function.__name__, self.function.__signature__)
+        return self.inputs.entries(self.function)
 
     @property
     def files(self) -> list[Path]:
@@ -74,8 +73,7 @@ class Case:
         return [self.path, self.inputs.file.path, *(path for each in self.entries.values() for path in each.files)]
 
     def arguments(self, rows: Rows | None = None) -> dict[str, Any]:
-        function = self.function
-        return self.inputs.arguments(function.__name__, function.__signature__, function._settings.alpha, rows)
+        return self.inputs.arguments(self.function, self.function._settings.alpha, rows)
 
     def evaluate(self) -> list[Output]:
         args, kwargs = by_position(self.function, self.arguments())
@@ -122,16 +120,15 @@ def _output_name(function: str, route: Route, whole: Any) -> str:
 
 
 def only_function(source: Source) -> str:
-    definitions = chosen_functions(source, ())
-    # One with no parameters, such as main(), measures nothing.
-    definitions = [
-        each for each in definitions if each.args.args + each.args.posonlyargs + each.args.kwonlyargs
-    ] or definitions
-    if len(definitions) > 1:
-        names = [each.name for each in definitions]
+    """The one public function that is left once main(), plotting helpers and each other's helpers are set aside."""
+    public = chosen_functions(source, ())
+    measuring = [each for each in public if may_measure(each)] or public
+    helpers = {helper for each in measuring for helper in used_by(source, each)[1:]}
+    names = [each.name for each in measuring if each not in helpers] or [each.name for each in measuring]
+    if len(names) > 1:
         remedy = f'Choose one with --function, or with function = "{names[-1]}" at the top of the inputs file.'
         raise TranspileError(Problem(str(source.path), f"has several functions: {', '.join(names)}", remedy))
-    return definitions[0].name
+    return names[0]
 
 
 def by_position(function: Model[Any], arguments: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
@@ -139,62 +136,3 @@ def by_position(function: Model[Any], arguments: dict[str, Any]) -> tuple[list[A
     kwargs = dict(arguments)
     parameters = function.__signature__.parameters.values()
     return [kwargs.pop(each.name, each.default) for each in parameters if each.kind is each.POSITIONAL_ONLY], kwargs
-
-
-@contextlib.contextmanager
-def running(path: Path, *, quiet: bool = False, importing: modules.Text | None = None) -> Iterator[None]:
-    """Run the user's code: what it prints goes to standard error, or nowhere, and what it raises becomes a Problem.
-
-    `importing` is the generated module, while it is being imported.
-    """
-    arguments, sys.argv = sys.argv, [str(path)]
-    os.environ.setdefault("MPLBACKEND", "agg")  # A script's plt.show() must not wait for a window to close.
-    try:
-        with _output_diverted(quiet), warnings.catch_warnings():
-            warnings.simplefilter("ignore", Warning if quiet else UncertaintyWarning)
-            yield
-    except (Exception, SystemExit) as error:
-        if isinstance(error, TranspileError):
-            raise
-        raise TranspileError(_problem(path, error, importing)) from None
-    finally:
-        sys.argv = arguments
-
-
-@contextlib.contextmanager
-def _output_diverted(quiet: bool) -> Iterator[None]:
-    with open(os.devnull, "w", encoding="utf-8") as nowhere:
-        sys.stdout.flush()
-        kept = os.dup(1)  # Compiled code and child processes write there directly.
-        os.dup2(nowhere.fileno() if quiet else 2, 1)
-        try:
-            with (
-                contextlib.redirect_stdout(nowhere if quiet else sys.stderr),
-                contextlib.redirect_stderr(nowhere if quiet else sys.stderr),
-            ):
-                yield
-        finally:
-            if sys.__stdout__:
-                sys.__stdout__.flush()
-            os.dup2(kept, 1)
-            os.close(kept)
-
-
-def _problem(path: Path, error: BaseException, imported: modules.Text | None) -> Problem:
-    source, line = Source.read(path), 0
-    if isinstance(error, PropagationError):
-        place, _, message = str(error).partition(": ")
-        digits = place.removeprefix(f"{path.name}:")
-        return source.problem(int(digits), 1, message, "") if digits.isdigit() else Problem(str(path), str(error))
-    copy = copy_lines(imported.code) if imported else range(0)
-    for frame, number in traceback.walk_tb(error.__traceback__):
-        if Path(frame.f_code.co_filename).name == path.name:
-            line = number
-        elif imported and frame.f_globals.get("__name__") == imported.name and number in copy:
-            line = copy.index(number) + 1
-    remedy = "Check the inputs against what the model expects there."
-    if imported:
-        remedy = (
-            'It must be possible to import the model. Move what only a script needs under `if __name__ == "__main__":`.'
-        )
-    return source.problem(line, 1, f"the model raised {type(error).__name__}: {error}", remedy)

@@ -1,8 +1,9 @@
 """One line under [inputs], and the argument that it gives."""
 
+import dataclasses
 import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +17,7 @@ from fuzzy_runtime.calibration import Calibration
 from fuzzy_runtime.derivatives import Floats
 from fuzzy_runtime.errors import BadValue
 
+from .members import enum_of, member
 from .problems import TranspileError
 from .tables import form
 from .tables.rows import Rows
@@ -31,10 +33,18 @@ _SOURCES = ("value", "readings", "bounds", "result", "column")
 class Entry:
     """`columns` names those of `--data` that the input reads, and `files` the other files."""
 
-    def __init__(self, file: TomlFile, name: str, annotation: Any) -> None:
+    def __init__(
+        self, file: TomlFile, name: str, parameter: inspect.Parameter | None, namespace: Mapping[str, Any]
+    ) -> None:
         self.file, self.name, self.keys = file, name, ("inputs", name)
+        annotation = parameter and parameter.annotation
         self.kind = getattr(annotation, "__name__", annotation)
         self.source, self.given = "", file.table(("inputs",))[name]
+        self.enum = enum_of(parameter, self.given, namespace)
+        kind = namespace.get(str(self.kind))
+        if isinstance(self.given, dict) and (dataclasses.is_dataclass(kind) or hasattr(kind, "_fields")):
+            remedy = f"Add a function that takes its numbers and builds the {self.kind}, or call the model from Python."
+            raise self.error(f"{name} is a {self.kind}, which an inputs file cannot give", remedy)
         self.known: dict[str, Any] = {}
         self.columns: list[str] = []
         self.files: list[Path] = []
@@ -71,13 +81,15 @@ class Entry:
 
     def argument(self, alpha: float, rows: Rows | None = None) -> Any:
         """A plain value, a Measurement or a Result. One that reads `rows` has an element for each."""
-        if not self.source:
+        if not (self.source or self.enum):
             return self.given
         if self.columns and rows is None:
             cause = "has no value" if self.source == "column" else "takes an amount from a column"
             remedy = f"Give one of {', '.join(_SOURCES[:-1])}. Columns are read only by: run --data TABLE"
             raise self.error(f"{self.name} {cause}", remedy)
         try:
+            if self.enum and not self.columns:
+                return member(self.enum, self.given)
             if self.columns and rows:
                 return self._of_rows(alpha, rows)
             if alpha not in self._measured:
@@ -129,6 +141,14 @@ class Entry:
         return made
 
     def _exact(self, rows: Rows) -> Any:
+        if self.enum:
+            members = np.fromiter([next(iter(self.enum))] * rows.count, dtype=object)
+            for row, text in enumerate(rows.texts(self.given)):
+                try:
+                    members[row] = member(self.enum, text)
+                except BadValue as error:
+                    rows.faults.setdefault(row, f"{self.name}: {error}")
+            return members
         if self.kind == "str":
             return np.array(rows.texts(self.given), dtype=object)
         return rows.whole_numbers(self.given) if self.kind == "int" else rows.numbers(self.given)

@@ -3,7 +3,7 @@
 import difflib
 import inspect
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +41,7 @@ class InputsFile:
                 settings(**{key: value})
             except BadValue as error:
                 raise file.error([key], str(error)) from None
-        self._entries: dict[str, dict[str, Entry]] = {}
+        self._entries: dict[object, dict[str, Entry]] = {}
         self.units: dict[str, str | None] = {}
         for name in file.table(("outputs",)):
             self.units[name] = file.table(("outputs", name), ("unit",)).get("unit")
@@ -49,21 +49,22 @@ class InputsFile:
                 raise file.error(["outputs", name, "unit"], "a unit must be a text", 'Write unit = "W".')
 
     def arguments(
-        self, function: str, signature: inspect.Signature, alpha: float | None = None, rows: Rows | None = None
+        self, function: Callable[..., Any], alpha: float | None = None, rows: Rows | None = None
     ) -> dict[str, Any]:
         """A plain value, a Measurement or a Result for each parameter that the file names."""
         alpha = alpha or self.settings.get("alpha", DEFAULT.alpha)
-        arguments = {name: each.argument(alpha, rows) for name, each in self.entries(function, signature).items()}
+        arguments = {name: each.argument(alpha, rows) for name, each in self.entries(function).items()}
         self._correlate(arguments)
         return arguments
 
-    def entries(self, function: str, signature: inspect.Signature) -> dict[str, Entry]:
+    def entries(self, function: Callable[..., Any]) -> dict[str, Entry]:
         """By the name of the parameter that each is for."""
         if function not in self._entries:
-            self._check_names(function, signature)
-            kinds = {name: each.annotation for name, each in signature.parameters.items()}
+            signature = inspect.signature(function)
+            namespace = getattr(inspect.unwrap(getattr(function, "original", function)), "__globals__", {})
+            self._check_names(function.__name__, signature)
             self._entries[function] = {
-                _parameter(name): Entry(self.file, name, kinds.get(_parameter(name)))
+                _parameter(name): Entry(self.file, name, signature.parameters.get(_parameter(name)), namespace)
                 for name in self.file.table(("inputs",))
             }
         return self._entries[function]

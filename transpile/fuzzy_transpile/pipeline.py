@@ -4,7 +4,7 @@ import ast
 import contextlib
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from .problems import Problem, TranspileError, suggestion
 from .read.resolve import Resolver
 from .read.scopes import own_nodes
 from .read.source import Source, recursion_room
+from .read.survey import file_writes, may_measure
 
 _lock = threading.RLock()
 
@@ -28,6 +29,7 @@ class Generated:
     text: Text
     functions: dict[str, str]  # The form of each.
     warnings: list[Problem]
+    hazards: list[Problem]  # Those of them that matter to whoever runs the model, too.
 
 
 def generate(path: Path, options: Options) -> Generated:
@@ -41,7 +43,14 @@ def generate(path: Path, options: Options) -> Generated:
         warnings = _review(plans, options)
         code = module_text(namespace, plans, options)
     text = Text(code, str(output_path(path).absolute()), resolver.model.package, str(resolver.root))
-    return Generated(text, {plan.name: "expanded" if plan.expanded else "traced" for plan in plans}, warnings)
+    hazards = list(dict.fromkeys(problem for each in definitions for problem in _hazards(source, each)))
+    return Generated(text, {plan.name: plan.summary for plan in plans}, hazards + warnings, hazards)
+
+
+def _hazards(source: Source, definition: ast.FunctionDef) -> Iterator[Problem]:
+    message = "this writes a file, and will do so again with other inputs whenever the model is probed or verified"
+    for node in file_writes(source, definition) if may_measure(definition) else ():
+        yield source.problem(node.lineno, node.col_offset + 1, message, "Write it from the model's caller.", "warning")
 
 
 def output_path(model: Path) -> Path:

@@ -100,7 +100,7 @@ def show(case: Case, outputs: Sequence[Output], limits: Limits) -> None:
         print()
         _table(
             ["correlation", *(each.name for each in outputs)],
-            [[each.name, *(f"{r:.3f}" for r in row)] for each, row in zip(outputs, matrix, strict=True)],
+            [[each.name, *(f"{r:z.3f}" for r in row)] for each, row in zip(outputs, matrix, strict=True)],
         )
 
 

@@ -19,10 +19,11 @@ from fuzzy_runtime.derivatives import Floats
 from fuzzy_runtime.inputs import element_name
 from fuzzy_runtime.structure import leaves
 
-from .case import Case, by_position, running
+from .case import Case, by_position
 from .commands.arguments import check_not_read
 from .entry import Entry
 from .problems import Problem, TranspileError, printable
+from .running import running
 from .tables.form import Form
 from .tables.header import matches
 from .tables.output import writing

@@ -133,7 +133,8 @@ def _coalesced(run: s.Block, uses: Counter[s.Variable], *, only_shared: bool) ->
                 touched[each.target] == start and each.target not in _writes(source)
             )
             later = only_shared and uses[temp] == 1 and isinstance(source, s.Let) and source.role == "derivative"
-            if free and not later and within[temp] == uses[temp] and last_write[each.target] == at:
+            misnamed = isinstance(source, s.Let) and source.role != "derivative" and each.role == "derivative"
+            if free and not (later or misnamed) and within[temp] == uses[temp] and last_write[each.target] == at:
                 renames[temp] = temp.became = each.target
                 uses[each.target] += uses[temp] - 1
                 touched[each.target] = at

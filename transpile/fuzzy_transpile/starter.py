@@ -1,7 +1,7 @@
 """A commented inputs file, written from a model's signature."""
 
 import ast
-import json
+import re
 from pathlib import Path
 
 from fuzzy_runtime.files import write_text
@@ -9,7 +9,9 @@ from fuzzy_runtime.files import write_text
 from .case import only_function
 from .pipeline import chosen_functions
 from .problems import Problem, TranspileError, printable
+from .read.scopes import own_nodes
 from .read.source import Source
+from .syntax import text_constant
 
 _GUIDE = """\
 # alpha = 0.05                        # 1 - P
@@ -19,6 +21,7 @@ _GUIDE = """\
 # Replace each nan, and state each error in the way that you know it:
 #   a bound that holds for certain   { value = 10.02, systematic = "0.01% + 0.002", unit = "V" }
 #   a standard uncertainty           { value = 10.02, std = 0.004, dof = 9 }
+#   a 95 % bound on the random part  { value = 10.02, random = 0.008 }
 #   a certificate                    { value = 10.02, expanded = 0.008, k = 2 }
 #   repeated readings                { readings = [10.01, 10.03, 10.02], systematic = 0.002 }
 #   limits                           { bounds = [10.0, 10.04] }
@@ -41,17 +44,30 @@ def write_starter(model: Path, path: Path | None, function: str | None) -> Path:
             lines.append(f"# {key} = ...    # optional; the model's default is {printable(ast.unparse(default))}")
         elif annotation in ("int", "str", "bool"):
             lines.append(f"{key} = nan    # a plain {annotation}")
+        elif re.search(r"(?i)list|tuple|array|sequence", annotation or ""):
+            lines.append(f'{key} = {{ value = [nan, nan], systematic = nan, unit = "" }}')
         else:
             lines.append(f'{key} = {{ value = nan, systematic = nan, unit = "" }}')
     lines += [
         "",
         "[outputs]",
-        f'# {_key(definition.name)} = {{ unit = "" }}    # or one line for each number returned',
+        *(f'# {_key(name)} = {{ unit = "" }}' for name in _outputs(definition)),
         "",
     ]
     write_text(path, "\n".join(lines))
     return path
 
 
+def _outputs(definition: ast.FunctionDef) -> list[str]:
+    """Names for what the last `return` gives. A tuple's are free to choose, so long as all are listed."""
+    *_, last = [None, *(node.value for node in own_nodes(definition.body) if isinstance(node, ast.Return))]
+    if isinstance(last, ast.Tuple):
+        return [getattr(each, "id", f"output_{at}") for at, each in enumerate(last.elts)]
+    if isinstance(last, ast.Dict):
+        return [each.value for each in last.keys if isinstance(each, ast.Constant) and isinstance(each.value, str)]
+    is_record = isinstance(last, ast.Call) and not last.args
+    return [each.arg for each in getattr(last, "keywords", ()) if is_record and each.arg] or [definition.name]
+
+
 def _key(name: str) -> str:
-    return name if name.isascii() else json.dumps(name, ensure_ascii=False)
+    return name if name.isascii() and name.isidentifier() else text_constant(name).text

@@ -17,7 +17,8 @@ import numpy as np
 from ..files import write_text
 from ..rules import dotted_name, table_slope
 from .row import CLOSER_LOOK
-from .specialise import NotVectorised, Specialised, code
+from .specialise import CHECK, NotVectorised, Specialised, code
+from .variables import names_in
 
 _MOST_STATEMENTS = 3_000  # More would take minutes to compile.
 _PRELUDE = """\
@@ -29,7 +30,7 @@ import numpy
 
 inlined = numba.njit(error_model="numpy", boundscheck=True, forceinline=True)
 # The model's variables may have any of the plain names.
-__abs, __max, __min, __sum = abs, max, min, sum
+__abs, __max, __min, __sum, __nan = abs, max, min, sum, math.nan
 __cbrt, __fmod, __log, __sqrt = numpy.cbrt, numpy.fmod, math.log, math.sqrt
 
 
@@ -82,6 +83,7 @@ class _ForNumba(ast.NodeTransformer):
         self.may_raise = False
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> Any:
+        _poison_unset(node)
         picks = (each for each in ast.walk(node) if isinstance(each, ast.Subscript))
         tables = {ast.unparse(each.value) for each in picks if not isinstance(each.slice, ast.Constant)}
         for each in ast.walk(node):
@@ -126,6 +128,21 @@ class _ForNumba(ast.NodeTransformer):
         indexed = isinstance(node, ast.Subscript) and not isinstance(node.value, ast.Tuple)
         self.may_raise |= indexed or isinstance(node, ast.Raise | ast.For | ast.While)
         return super().generic_visit(node)
+
+
+def _poison_unset(function: ast.FunctionDef) -> None:
+    """Machine code would read an unassigned variable as 0. Start it as NaN, and check it before a test."""
+    inner = [each for each in function.body if isinstance(each, ast.If | ast.While | ast.For)]
+    sure = {each.arg for each in function.args.args} | {CHECK}
+    unset = {name for name in names_in(inner, ast.Store) - sure if not name.startswith("__")}
+    doubtful = unset - names_in([each for each in function.body if each not in inner], ast.Store)
+    doubtful -= names_in([each.target for each in ast.walk(function) if isinstance(each, ast.For)], ast.Store)
+    for block in [getattr(each, field, None) for each in ast.walk(function) for field in ("body", "orelse")]:
+        for at, each in reversed(list(enumerate(block if isinstance(block, list) else ()))):
+            tested = names_in([each.test], ast.Load) if isinstance(each, ast.If) else set()
+            checks = [code(f"{CHECK} = {CHECK} + {name} * 0.0") for name in sorted(tested & doubtful)]
+            block[at:at] = checks  # type: ignore[index]
+    function.body[:0] = [code(f"{name} = __nan") for name in sorted(unset)]
 
 
 def _source_of(value: Any) -> str:

@@ -17,9 +17,12 @@ from typing import Any
 import numpy as np
 
 from ..origin import Origin
+from ..rules import dotted_name, table_slope
+from .variables import names_in, of_the_model, running_sums
 
 CHECK = "__check"
-_SHOWS = ("print", "warn", "debug", "info", "warning", "error")
+_SHOWS = ("builtins.print", "logging", "_warnings.warn")
+_MUTABLE = (list, dict, set, np.ndarray)
 _RISKY = (ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
 
 
@@ -40,11 +43,6 @@ def code(text: str, **parts: ast.expr) -> Any:
 @lru_cache(maxsize=16)
 def _definitions(source: str) -> dict[str, ast.FunctionDef]:
     return {each.name: each for each in ast.parse(source).body if isinstance(each, ast.FunctionDef)}
-
-
-def names_in(nodes: Sequence[ast.AST], context: type[ast.expr_context]) -> set[str]:
-    inner = (each for node in nodes for each in ast.walk(node))
-    return {each.id for each in inner if isinstance(each, ast.Name) and isinstance(each.ctx, context)}
 
 
 class Specialised:
@@ -134,20 +132,15 @@ class _Function(ast.NodeTransformer):
         parameters = definition.args.args
         self.known = {parameters[at].arg: home.constant(value) for at, value in known.items()}
         self.locals = {each.arg for each in parameters} | names_in(definition.body, ast.Store)
-        self.changed = _changed_in_place(definition)
-        self.running_sums = _running_sums(definition)
-        self.of_the_model = _of_the_model(definition)
+        self.running_sums = running_sums(definition)
+        self.of_the_model = of_the_model(definition)
         self.checking, self.loops = True, 0
         self.before: list[ast.stmt] = []  # What has been taken out of the current statement.
         self.numbers = itertools.count()
         self.depth = 0  # Of branches and loops that differ between rows.
         definition.args.args = [each for at, each in enumerate(parameters) if at not in known]
         body = self.block(definition.body[1:])
-        # Machine code would read an unassigned variable as 0.
-        inner = [each for each in body if isinstance(each, ast.If | ast.While | ast.For)]
-        unset = sorted(names_in(inner, ast.Store) - {each.arg for each in definition.args.args})
-        definition.body = [code(f"{name} = nan", nan=home.constant(np.nan)) for name in unset if name[:2] != "__"]
-        definition.body += [code(f"{CHECK} = 0.0"), *body]
+        definition.body = [code(f"{CHECK} = 0.0"), *body]
 
     def block(self, statements: Sequence[ast.stmt]) -> list[ast.stmt]:
         done: list[ast.stmt] = []
@@ -161,15 +154,16 @@ class _Function(ast.NodeTransformer):
 
     def statement(self, node: ast.stmt) -> list[ast.stmt]:
         match node:
-            case ast.AugAssign(ast.Name(name), operator, value):
+            case ast.AugAssign(ast.Name(name), operator, value) if not self.can_change(self.known.get(name, node)):
                 update = ast.BinOp(ast.Name(name, ast.Load()), operator, value)
                 return self.statement(code(f"{name} = update", update=update))
             case ast.Assign([ast.Name(name)], ast.List([])) if name in self.running_sums:
                 return [code(f"{name} = 0.0")]
             case ast.Expr(ast.Call(ast.Attribute(ast.Name(name), "append"), [term])) if name in self.running_sums:
                 return [code(f"{name} = {name} + term", term=self.visit(term))]
-            case ast.Expr(ast.Call(ast.Name(name) | ast.Attribute(_, name))) if name in _SHOWS:
-                return []
+            case ast.Expr(ast.Call(function)) if (home := self.home_of(function)) in _SHOWS:
+                # The model's own warning is about its row, so the single call must give it.
+                return self.statement(ast.Raise()) if home.endswith("warn") else []
             case ast.Assign():
                 return self.assignment(node)
             case ast.Import() | ast.ImportFrom():
@@ -190,16 +184,34 @@ class _Function(ast.NodeTransformer):
                 return [ast.Return(ast.Tuple([*returned, ast.Name(CHECK, ast.Load())], ast.Load()))]
             case ast.If() | ast.While() | ast.For():
                 return self.compound(node)
-            case ast.Match():
+            case ast.Match() | ast.AugAssign():
                 raise NotVectorised
         node = self.visit(node)
-        return [] if isinstance(node, ast.Expr) and self.home.is_constant(node.value) else [node]
+        if isinstance(node, ast.Expr) and names_in([node], ast.Load) <= self.home.constants.keys():
+            # It is the same for every row. If it could not be folded, it raises.
+            return [] if self.home.is_constant(node.value) else self.statement(ast.Raise())
+        return [node]
+
+    def can_change(self, node: ast.AST) -> bool:
+        return self.home.is_constant(node) and isinstance(self.home.value(node), _MUTABLE)
+
+    def may_change_a_constant(self, callee: Any, call: ast.Call) -> bool:
+        """All rows share one copy of each constant, where each single call would have made its own."""
+        if isinstance(getattr(callee, "__self__", None), _MUTABLE):
+            return callee.__name__ not in ("get", "items", "keys", "values", "index", "count")
+        given = [*call.args, *(each.value for each in call.keywords)]
+        return not (dotted_name(callee) or callee is table_slope) and any(map(self.can_change, given))
+
+    def home_of(self, function: ast.expr) -> str:
+        found = self.visit(copy.deepcopy(function))
+        callee = self.home.value(found) if self.home.is_constant(found) else None
+        module = getattr(callee, "__module__", None)
+        return "logging" if module == "logging" else f"{module}.{getattr(callee, '__name__', '')}"
 
     def assignment(self, node: ast.Assign) -> list[ast.stmt]:
         stored, target = names_in(node.targets, ast.Store), node.targets[0]
         self.checking = not stored.isdisjoint(self.of_the_model)
-        kept_as_it_is = isinstance(node.value, ast.List | ast.Dict) and not stored.isdisjoint(self.changed)
-        value: Any = self.generic_visit(node.value) if kept_as_it_is else self.visit(node.value)
+        value = self.visit(node.value)
         if isinstance(value, ast.Tuple) and names_in([value], ast.Load) <= self.home.constants.keys():
             value = self.home.folded(value) if isinstance(target, ast.Name) and not self.depth else value
         for name in stored:
@@ -257,7 +269,8 @@ class _Function(ast.NodeTransformer):
     def visit(self, node: ast.AST) -> Any:
         if isinstance(node, ast.Constant | ast.Name):
             return super().visit(node) if isinstance(node, ast.Name) else node
-        if isinstance(node, ast.Lambda | ast.NamedExpr):
+        stores_inside = isinstance(node, ast.Subscript | ast.Attribute) and isinstance(node.ctx, ast.Store)
+        if stores_inside or isinstance(node, ast.Lambda | ast.NamedExpr):
             raise NotVectorised
         own = names_in([node], ast.Store) if isinstance(node, ast.expr) else set()  # A comprehension's variables
         if own & set(self.known) and not isinstance(getattr(node, "ctx", None), ast.Store):
@@ -276,6 +289,8 @@ class _Function(ast.NodeTransformer):
         callee = self.home.value(node.func) if isinstance(node, ast.Call) and self.home.is_constant(node.func) else None
         if self.home.is_generated(callee) or isinstance(node, ast.Starred | ast.Slice | ast.FormattedValue | ast.Name):
             return node
+        if isinstance(node, ast.Call) and callee and self.may_change_a_constant(callee, node):
+            raise NotVectorised
         if names_in([node], ast.Load) - own <= self.home.constants.keys() and not isinstance(node, ast.Tuple):
             node = self.home.folded(node)
         is_math = getattr(callee, "__module__", "") == "math" and callee.__name__ not in ("modf", "frexp")  # type: ignore[union-attr]
@@ -300,48 +315,3 @@ class _Function(ast.NodeTransformer):
             return left  # type: ignore[no-any-return]
         right: ast.expr = self.visit(ast.BoolOp(node.op, rest) if len(rest) > 1 else rest[0])
         return right if self.home.is_constant(left) else ast.BoolOp(node.op, [left, right])
-
-
-def _changed_in_place(definition: ast.FunctionDef) -> set[str]:
-    holders = (
-        each.value
-        for each in ast.walk(definition)
-        if isinstance(each, ast.Attribute) or (isinstance(each, ast.Subscript) and isinstance(each.ctx, ast.Store))
-    )
-    return names_in(list(holders), ast.Load)
-
-
-def _running_sums(definition: ast.FunctionDef) -> set[str]:
-    """The lists that are only appended to and summed once."""
-    text, found = ast.unparse(definition), set()
-    names = [each.id for each in ast.walk(definition) if isinstance(each, ast.Name)]
-    for name in set(names):
-        if f" {name} = []\n" in text and names.count(name) == 3 and f" {name}.append(" in text:
-            found |= {name} if f"sum({name})" in text or f"sum({name}, axis=0)" in text else set()
-    return found
-
-
-def _of_the_model(definition: ast.FunctionDef) -> set[str]:
-    """The variables other than those that only the derivatives need, which may be infinite by an exact input."""
-    sources: dict[str, set[str]] = {}
-    model: set[str] = set()
-    derivatives: set[str] = set()
-    for node in ast.walk(definition):
-        if isinstance(node, ast.Assign):
-            for name in names_in(node.targets, ast.Store):
-                sources.setdefault(name, set()).update(names_in([node.value], ast.Load))
-        elif isinstance(node, ast.Return) and isinstance(node.value, ast.Tuple):
-            model |= names_in(node.value.elts[:1], ast.Load)
-            derivatives |= names_in(node.value.elts[1:], ast.Load)
-        elif isinstance(node, ast.If | ast.While | ast.Assert | ast.Expr):
-            model |= names_in([node.value if isinstance(node, ast.Expr) else node.test], ast.Load)
-
-    def closure(names: set[str]) -> set[str]:
-        found, waiting = set(names), list(names)
-        while waiting:
-            new = sources.get(waiting.pop(), set()) - found
-            found |= new
-            waiting += new
-        return found
-
-    return closure(model | (set(sources) - closure(derivatives)))

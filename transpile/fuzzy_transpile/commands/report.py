@@ -52,5 +52,7 @@ def main(words: list[str]) -> int:
     for each in found.outputs[:25]:
         verdict = decision(found, each, given.limits)
         print(printable(f"{each.name} = {with_unit(str(each.result), each.unit)}{verdict and f': {verdict}'}"))
+        for text in each.warnings:
+            print(printable(f"  warning: {text}"))
     print(printable(show.conclusion(found)), printable(f"wrote {output}"), sep="\n")
     return 0 if found.passed else 1

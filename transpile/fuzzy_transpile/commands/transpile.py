@@ -87,6 +87,6 @@ def _transpile(model: Path, given: argparse.Namespace) -> int:
         sys.stdout.buffer.write(code.encode())
         return 0
     written = build.write(model, output, code, named=named)
-    forms = ", ".join(f"{name} {form}" for name, form in generated.functions.items())
+    forms = "; ".join(f"{name} {form}" for name, form in generated.functions.items())
     print(f"{'wrote' if written else 'up to date:'} {output} ({forms})")
     return 0

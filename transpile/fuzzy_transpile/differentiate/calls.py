@@ -91,7 +91,7 @@ def call(w: Writer, node: s.Call, role: str) -> Value:
     if name in _CLOSENESS:
         close = w.let(expr, temp, "value")
         w.edge(close, mask_of(values), "a tolerance")
-        return Value(close)
+        return Value(close, tested=mask_of(values))
     if name in _TYPE_TESTS or name in _LOOKS or name == "builtins.len":
         return Value(expr)
     if name in _TEXTS or (isinstance(at := node.function, s.Attribute) and isinstance(at.value, s.Constant)):
@@ -198,8 +198,9 @@ def _helper(w: Writer, scope: Scope, node: s.Call, function: s.Expr, temp: s.Tem
             return partials.get((route, by), ZERO)
 
         slopes = chain.chained(w, holder(route), inputs, partial, partial) if value.slopes else {}
+        tested = mask_of(inputs) if helper.edges and not value.measured else 0
         items = {key: finished(each, (*route, key)) for key, each in value.items.items()}
-        return replace(value, slopes=slopes, items=items, sites=sites_of(arguments), input=None)
+        return replace(value, slopes=slopes, items=items, sites=sites_of(arguments), input=None, tested=tested)
 
     if opened:
         return sequence(

@@ -8,13 +8,14 @@ from functools import cache
 from fuzzy_runtime.rules import ARGUMENTS, TABLE, Rule
 
 from .. import syntax as s
-from ..algebra import ONE, ZERO, is_zero, negative, product, quotient, simplified, total, truth
+from ..algebra import ONE, ZERO, constant, is_zero, negative, product, quotient, simplified, total, truth
 from ..read.expressions import formula
 from .naming import described
 from .values import By, Value, mask_of, sites_of
 from .writer import Writer
 
 Slopes = dict[By, s.Expr]
+_KEEP_MAGNITUDE = ("operator.mul", "builtins.max", "math.sqrt")
 
 
 def operation(
@@ -153,10 +154,11 @@ def _by_rule(w: Writer, rule: Rule, name: str, f: s.Expr, arguments: Sequence[Va
     if mask and (rule.step or (kink and truth(kink) is not False)):
         w.edge(kink, mask, "a kink" if kink else "a step", site)
         sites = frozenset({site})
-    if rule is TABLE["operator.truediv", 2]:
-        return Value(f, divided(w, f, *arguments))
-    slopes = chained(w, f, arguments, first, second)
-    return Value(f, slopes, sites=sites, magnitude=rule is TABLE["builtins.abs", 1])
+    is_quotient = rule is TABLE["operator.truediv", 2]
+    slopes = divided(w, f, *arguments) if is_quotient else chained(w, f, arguments, first, second)
+    is_square = rule is TABLE["operator.pow", 2] and constant(arguments[1].expr) == 2
+    scales_one = any(each.magnitude for each in arguments) and (is_quotient or name in _KEEP_MAGNITUDE)
+    return Value(f, slopes, sites=sites, magnitude=rule is TABLE["builtins.abs", 1] or is_square or scales_one)
 
 
 def _with_modules(expr: s.Expr) -> s.Expr:

@@ -6,7 +6,7 @@ from .obstacles import Unsupported
 from .values import Value, mask_of
 from .writer import Writer
 
-# A bound on an absolute value that is smaller than this is taken for a tolerance.
+# A bound that is smaller than this is taken for a tolerance.
 _TOLERANCE = 1e-3
 
 
@@ -18,7 +18,9 @@ def is_test(node: s.Expr) -> bool:
 
 def test(w: Writer, node: s.Expr) -> s.Expr:
     if w.is_exact(node):
-        return w.evaluate(node).expr
+        value = w.evaluate(node)
+        w.tested |= value.tested
+        return value.expr
     match node:
         case s.Unary("not", operand):
             return s.Unary("not", test(w, operand))
@@ -32,8 +34,8 @@ def test(w: Writer, node: s.Expr) -> s.Expr:
         case s.Matches():
             return _match(w, node)
     value = w.evaluate(node, "test")
+    w.tested |= value.mask | value.tested
     if value.slopes:
-        w.tested |= value.mask
         w.edge(s.Compare((value.expr, ZERO), ("==",)), value.mask, "a tie")
     return value.expr
 
@@ -85,13 +87,16 @@ def _tolerance(w: Writer, left: Value, right: Value, mask: int) -> bool:
 
     Return whether this covers a tie as well.
     """
-    size, bound = (left, right) if left.magnitude else (right, left)
+    size, bound = (right, left) if (right.magnitude and not left.magnitude) or not left.measured else (left, right)
     limit = constant(bound.expr)
-    if not size.magnitude or (limit is not None and limit >= _TOLERANCE):
-        return False
-    met: s.Expr = s.Compare((size.expr, bound.expr), ("<=",))
-    if limit is None:
+    met: s.Expr
+    if limit is None and size.magnitude:
         met = s.Compare((size.expr, bound.expr, literal(_TOLERANCE)), ("<=", "<"))
+    elif limit and abs(limit) < _TOLERANCE:
+        absolute = size.expr if size.magnitude else s.Call(w.scope.member("builtins.abs"), (size.expr,))
+        met = s.Compare((absolute, literal(abs(limit))), ("<=",))
+    else:
+        return False
     if not w.loops:
         w.edge(met, mask, "a tolerance")
         return limit is not None
@@ -115,3 +120,9 @@ def _match(w: Writer, node: s.Matches) -> s.Expr:
         raise Unsupported("a pattern binds a name that holds a measured value")
     w.store(captured, s.Match(subject.expr, w.plain(node.pattern), matched))
     return matched
+
+
+def with_inputs(w: Writer, node: s.Expr) -> tuple[s.Expr, int]:
+    """A test, and the inputs that it depends on."""
+    w.stem, w.tested = "test", 0
+    return w.test(node), w.tested

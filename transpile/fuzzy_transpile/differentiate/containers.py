@@ -3,6 +3,8 @@
 import ast
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import or_
 from typing import Any
 
 from fuzzy_runtime.structure import Route
@@ -16,6 +18,7 @@ from .values import SEQUENCES, By, Kind, Value, joined
 from .writer import Writer, as_float
 
 _MOST_UNROLLED = 500
+_LONG_TABLE = 100
 
 
 def sequence(values: Sequence[Value], kind: Kind = "tuple") -> Value:
@@ -85,13 +88,20 @@ def subscript(w: Writer, node: s.Subscript, role: str) -> Value:
             next((each for each in index.items.values() if each.measured), index), "a measured index", derived=True
         )
     if not whole.measured:
-        # A step in an index is left to the probe: it matters only where the jump is near.
+        looked_up(w, whole.expr, index.all_sites)
         return Value(s.Subscript(whole.expr, index.expr), shared=True, sites=whole.all_sites)
     if whole.kind == "dataclass":
         raise Unsupported("a measured object is indexed")
     if (key := key_of(index.expr)) is not None:
         return item(w, whole, key)
     return _selected(w, whole, index.expr, w.temp(node, role))
+
+
+def looked_up(w: Writer, table: s.Expr, sites: frozenset[object]) -> None:
+    """A step in an index matters only where the jump is near, as it always is in a fine table."""
+    if sites:
+        is_fine = s.Compare((s.Call(w.scope.member("builtins.len"), (table,)), literal(_LONG_TABLE)), (">",))
+        w.edge(is_fine, reduce(or_, (w.site_masks[site] for site in sites)), "a step in a fine table")
 
 
 def _selected(w: Writer, whole: Value, index: s.Expr, temp: s.Temp) -> Value:

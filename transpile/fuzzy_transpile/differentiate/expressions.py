@@ -1,8 +1,12 @@
 """Expressions: each operation on a measured value gets a variable, and its derivatives get theirs."""
 
+from functools import reduce
+from operator import or_
+
 from .. import syntax as s
-from ..algebra import literal
+from ..algebra import is_simple, literal
 from . import calls, chain, conditions, containers
+from .naming import described
 from .obstacles import Unsupported
 from .partials import by_own_variables
 from .values import Value, sites_of
@@ -16,6 +20,7 @@ _BINARY = {
     "%": ("operator.mod", "dividend", "modulus"),
     "//": ("operator.floordiv", "dividend", "divisor"),
 }
+_EAGER = {"sum", "fsum", "prod", "list", "tuple", "set", "dict", "min", "max", "any", "all", "sorted", "join", "next"}
 _REFLECTION = {s.Name(name) for name in ("locals", "vars", "eval", "exec", "globals")}
 
 
@@ -26,7 +31,10 @@ def evaluate(w: Writer, node: s.Expr, role: str) -> Value:
     if w.is_exact(node):
         return _exact(w, node)
     if conditions.is_test(node):
-        return Value(w.test(node))
+        outside, w.tested = w.tested, 0
+        outcome = Value(w.test(node), tested=w.tested)
+        w.tested |= outside
+        return outcome
     if (value := by_own_variables(w, node, role)) is not None:
         return value
     match node:
@@ -80,7 +88,8 @@ def _outcome(w: Writer, variable: s.Variable) -> Value:
 
 
 def _exact(w: Writer, node: s.Expr) -> Value:
-    consumed = {id(argument) for each in node.walk() if isinstance(each, s.Call) for argument in each.arguments}
+    calls = (each for each in node.walk() if isinstance(each, s.Call))
+    consumed = {id(argument) for each in calls if described(each.function) in _EAGER for argument in each.arguments}
     for each in node.walk():
         if isinstance(each, s.Constant) and isinstance(each.value, complex):
             raise Unsupported("complex numbers")
@@ -98,7 +107,22 @@ def _exact(w: Writer, node: s.Expr) -> Value:
         )
         for each in node.walk()
     )
-    return Value(w.plain(node), shared=shared, length=containers.guessed_length(w, node))
+    tested = reduce(or_, (w.env[each].tested for each in node.variables if each in w.env), 0)
+    length = containers.guessed_length(w, node)
+    return Value(w.plain(node), sites=_sites(w, node), shared=shared, tested=tested, length=length)
+
+
+def _sites(w: Writer, node: s.Expr) -> frozenset[object]:
+    """The steps and searches that flow on through an expression. A comparison stops them, and so does an index."""
+    if not (reaching := sites_of(w.env[each] for each in node.variables if each in w.env)) or not node.children():
+        return reaching
+    if isinstance(node, s.Subscript) and is_simple(table := w.plain(node.value)):
+        containers.looked_up(w, table, _sites(w, node.index))
+        return _sites(w, node.value)
+    if isinstance(node, s.Call) and isinstance(node.function, s.Attribute) and not w.scope.dotted(node.function):
+        w.live_sites |= reaching  # A method may keep what it is given.
+    flowing = [] if isinstance(node, s.Compare) else node.children()
+    return frozenset().union(*(_sites(w, each) for each in flowing))
 
 
 def _arithmetic(w: Writer, node: s.Sum | s.Binary | s.Unary, role: str) -> Value:

@@ -12,6 +12,7 @@ from .. import syntax as s
 from ..algebra import ONE, ZERO
 from ..read.expressions import NotLowered
 from ..read.resolve import Defined, Module, live_name
+from ..read.survey import may_measure
 from . import conditions, expressions, statements
 from .calls import Expanded
 from .containers import sequence
@@ -36,7 +37,13 @@ class Plan:
     name: str
     definition: ast.FunctionDef
     expanded: Expanded | None
-    obstacles: list[Obstacle]
+    obstacles: list[Obstacle]  # With none and no code, the function takes or returns nothing.
+
+    @property
+    def summary(self) -> str:
+        if self.expanded or not self.obstacles:
+            return "expanded" if self.expanded else "has nothing to differentiate"
+        return f"traced, because of line {self.obstacles[0].line}"
 
 
 class Program:
@@ -71,6 +78,8 @@ class Program:
                 name, definition, None, [Obstacle(model.source, definition.lineno, definition.col_offset + 1, what)]
             )
 
+        if not (may_measure(definition) or definition.decorator_list):
+            return Plan(name, definition, None, [])
         if self.resolver.lookup(model, name) != Defined(model, definition):
             return traced("its name is bound more than once")
         while True:

@@ -97,7 +97,7 @@ class Scope:
         if isinstance(node, s.Name):
             return None if node.id in self.locals else self._with_value(node, self._global(node.id))
         if isinstance(node, s.Attribute) and self._is_imported(node.value):
-            owner = self.outer(node.value)
+            owner = self.outer(node.value) if node.name not in self.resolver.patched else None
             return self._with_value(node, s.Outer(f"{owner.text}.{node.name}")) if isinstance(owner, s.Outer) else None
         return None
 
@@ -133,7 +133,7 @@ class Scope:
             else:
                 reached = self.member(f"{self.module.name}.{name}")
         # A name that functions assign is not simple: it is read once, when the model reads it.
-        return s.Verbatim("text", (reached.text,), ()) if name in self.module.changing else reached
+        return s.Verbatim("text", (reached.text,), ()) if self.resolver.may_change(self.module, name) else reached
 
 
 def bound_by(statement: s.Import) -> str:

@@ -1,17 +1,15 @@
-"""Statements: assignments, branches and loops keep their shape, and gain their derivatives."""
+"""Statements keep their shape and their order, and gain their derivatives."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from .. import syntax as s
-from ..algebra import ZERO, constant, literal, truth
 from ..problems import printable
-from . import containers
+from . import assignments, conditions, containers, loops, searches
 from .naming import word
 from .obstacles import Gap, Obstacle, Unsupported, Whole
 from .scope import bound_by
 from .values import Value
-from .writer import Arm, Env, Loop, T, Writer, as_float
+from .writer import Arm, Writer, as_float
 
 # Of three-address statements in one function, which is several times the lines that remain after simplifying.
 MOST_WRITTEN = 200_000
@@ -42,13 +40,17 @@ def run(w: Writer, block: s.Block) -> None:
                 raise Whole("its expansion would be too large")
             _statement(w, statement)
         except Unsupported as error:
-            line, column = error.at if error.at and error.at[0] else (statement.place.line, statement.place.column)
-            obstacle = Obstacle(w.scope.module.source, line, column, error.what, error.compiled)
-            w.block[start:] = [Gap([obstacle, *error.causes], total=isinstance(error, Whole))]
+            w.block[start:] = [_gap(w, error, statement.place.line, statement.place.column)]
             # Go on, only to find the other obstacles too.
             w.ended = w.written > MOST_WRITTEN or isinstance(statement, s.Return)
             for target in statement.targets if isinstance(statement, s.Assign) else ():
                 w.env.update({each: Value(each) for each in containers.stored_by(target)})
+
+
+def _gap(w: Writer, error: Unsupported, line: int, column: int) -> Gap:
+    at = error.at if error.at and error.at[0] else (line, column)
+    obstacle = Obstacle(w.scope.module.source, *at, error.what, error.compiled)
+    return Gap([obstacle, *error.causes], total=isinstance(error, Whole))
 
 
 def _quoted(w: Writer, place: s.Place) -> list[str]:
@@ -64,7 +66,7 @@ def _quoted(w: Writer, place: s.Place) -> list[str]:
 def _statement(w: Writer, statement: s.Statement) -> None:
     match statement:
         case s.Assign():
-            _assign(w, statement)
+            assignments.assign(w, statement)
         case s.Do(s.Choice() as choice):
             w.run([s.If(choice.test, [s.Do(choice.then)], [s.Do(choice.otherwise)])])
         case s.Do(node):
@@ -86,9 +88,9 @@ def _statement(w: Writer, statement: s.Statement) -> None:
         case s.If():
             _branch(w, statement)
         case s.While():
-            _while(w, statement)
+            loops.while_loop(w, statement)
         case s.For():
-            _for(w, statement)
+            loops.for_loop(w, statement)
         case s.Jump(keyword):
             room: s.Block = []
             w.loops[-1].exits.append((keyword, room, w.env))
@@ -113,89 +115,6 @@ def _keep(w: Writer, temp: s.Temp) -> None:
     for each in w.block:
         if isinstance(each, s.Let) and each.target is temp:
             each.role = "model"
-
-
-def _assign(w: Writer, statement: s.Assign) -> None:
-    target, node = statement.targets[0], statement.value
-    w.stem = target.id if isinstance(target, s.Name) else target.pattern if isinstance(target, s.Temp) else "value"
-    if statement.operator:
-        _update(w, statement)
-    elif isinstance(node, s.Choice) and not w.is_exact(node):
-        arms: list[s.Block] = [[s.Assign(statement.targets, side)] for side in (node.then, node.otherwise)]
-        w.run([s.If(node.test, *arms)])
-    else:
-        value = _searched(w, target, node, w.evaluate(node))
-        if len(statement.targets) > 1:
-            value = w.held(value, node, "value")
-        for each in statement.targets:
-            _bind(w, each, value)
-            value = w.env[each] if isinstance(each, s.Name) else value
-
-
-def _bind(w: Writer, target: s.Expr, value: Value) -> None:
-    if isinstance(target, s.Name | s.Temp):
-        w.assign(target, value)
-        return
-    bound = containers.unpacked(w, target, value)
-    names = [variable for variable, _ in bound]
-    flat = isinstance(value.expr, s.Display) and value.measured and target.children() == names
-    if flat and w.read.isdisjoint(names) and len(set(names)) == len(names):
-        for variable, each in bound:
-            w.assign(variable, each)
-    else:
-        w.store(list(dict(bound).items()), s.Assign((_target(w, target),), value.expr))
-
-
-def _target(w: Writer, target: s.Expr) -> s.Expr:
-    if isinstance(target, s.Display | s.Starred):
-        return target.map(lambda each: _target(w, each))
-    return target if isinstance(target, s.Name | s.Temp) else w.plain(target)
-
-
-def _update(w: Writer, statement: s.Assign) -> None:
-    target, operator = statement.targets[0], statement.operator
-    if w.is_exact(target) and (w.is_exact(statement.value) or not isinstance(target, s.Name)):
-        value = w.evaluate(statement.value)
-        if value.measured:
-            raise Unsupported("a measured value is stored in a container or an object")
-        w.live_sites |= value.all_sites
-        before = w.env.get(target, Value(target)) if isinstance(target, s.Name) else None
-        assignment = s.Assign((w.plain(target),), value.expr, operator)
-        if before and isinstance(target, s.Name):
-            after = _searched(w, target, s.Sum((target, statement.value), (1, 1)), before)
-            w.store([(target, replace(after, shared=before.shared or value.shared, length=None))], assignment)
-        else:
-            w.emit(assignment)
-        return
-    if not isinstance(target, s.Name):
-        raise Unsupported("a container of measured values is changed")
-    if target in w.env and w.env[target].shared:
-        # An array would change in place, for all its names. float() refuses one, and the traced form takes over.
-        w.emit(s.Let(target, s.Call(w.scope.member("builtins.float"), (target,)), "model"))
-    signs = {"+": (1, 1), "-": (1, -1)}
-    node = (
-        s.Sum((target, statement.value), signs[operator])
-        if operator in signs
-        else s.Binary(target, operator, statement.value)
-    )
-    w.assign(target, _searched(w, target, node, w.evaluate(node)))
-
-
-def _searched(w: Writer, target: s.Expr, node: s.Expr, value: Value) -> Value:
-    """Mark a value that a loop reaches by comparisons, as in bisection or a scan: its derivative means nothing."""
-    if not w.loops:
-        return value
-    copied = all(isinstance(each, s.Name) for each in (node.items if isinstance(node, s.Display) else (node,)))
-    step = node.terms[1] if isinstance(node, s.Sum) and node.terms[0] == target else None
-    scanning = step is not None and not isinstance(constant(step), int) and w.is_exact(step)
-    mask = w.guards[-1] if copied and w.guards else w.loops[-1].mask if scanning else 0
-    if not mask:
-        return value
-    site = (w.line, "search")
-    w.edge(None, mask, "a search", site)
-    return replace(
-        value, sites=value.sites | {site}, items={k: replace(x, sites=x.sites | {site}) for k, x in value.items.items()}
-    )
 
 
 def _return(w: Writer, node: s.Expr) -> None:
@@ -238,143 +157,32 @@ def _replaced(expr: s.Expr, parts: dict[s.Expr, s.Expr]) -> s.Expr:
     return expr.map(lambda each: parts.get(each, each))
 
 
-def _tested(w: Writer, node: s.Expr) -> tuple[s.Expr, int]:
-    """A test, and the inputs that it depends on."""
-    w.stem, w.tested = "test", 0
-    return w.test(node), w.tested
-
-
 def _branch(w: Writer, statement: s.If) -> None:
     stem = w.stem
-    test, mask = _tested(w, statement.test)
+    test, mask = conditions.with_inputs(w, statement.test)
     w.stem = stem
     if len(w.guards) > _MOST_NESTED and mask:
         raise Whole("its branches are nested too deeply")
 
     def arm(block: s.Block) -> Arm[None]:
-        leaves = bool(block) and isinstance(block[-1], s.Jump | s.Return | s.Raise)
-        if leaves and w.loops:
+        last = block[-1] if block else None
+        leaves = isinstance(last, s.Return | s.Raise) or (isinstance(last, s.Jump) and last.keyword == "break")
+        if leaves and w.loops and not isinstance(last, s.Raise):
             w.loops[-1].mask |= mask
         w.guards.append(0 if leaves else mask)
         try:
-            return w.arm(lambda: _guarded(w, block))
+            return w.arm(lambda: _guarded(w, block, mask * isinstance(last, s.Return)))
         finally:
             w.guards.pop()
 
     w.fork(test, arm(statement.body), arm(statement.orelse))
 
 
-def _guarded(w: Writer, block: s.Block) -> None:
+def _guarded(w: Writer, block: s.Block, returns_by: int) -> None:
     """Write an arm. Those of a conditional expression have no line of their own to report an obstacle at."""
+    if w.loops:
+        searches.stopped(w, w.loops[-1], returns_by)
     try:
         w.run(block)
     except Unsupported as error:
-        line, column = error.at if error.at and error.at[0] else (w.line, 1)
-        obstacle = Obstacle(w.scope.module.source, line, column, error.what, error.compiled)
-        w.emit(Gap([obstacle, *error.causes], total=isinstance(error, Whole)))
-
-
-def _while(w: Writer, statement: s.While) -> None:
-    endless = truth(statement.test) is True
-    exhausted = s.Temp("exhausted", pinned=True)
-    line = w.line
-
-    def one_pass() -> tuple[s.Expr, Env | None, s.Block]:
-        w.line, w.read = line, set()
-        test, mask = _tested(w, statement.test)
-        w.loops[-1].mask |= mask
-        leaving: s.Block = []
-        at_exit = None if endless else dict(w.env)
-        if w.block:  # The test needs statements of its own, so it moves into the body.
-            note = [s.Let(exhausted, s.TRUE, "value")] if statement.orelse else []
-            w.emit(s.If(_negation(test), [*note, s.Group(leaving), s.Jump("break")], []))
-            test = s.TRUE
-        w.run(statement.body)
-        return test, at_exit, leaving
-
-    loop, body = _iterate(w, one_pass)
-    test, at_exit, leaving = body.result
-    moved = test == s.TRUE and not endless
-    ends = _leave(w, loop, at_exit, statement.orelse)
-    if moved and statement.orelse:
-        w.block += [s.Let(exhausted, s.FALSE, "value"), s.While(test, body.block, []), s.If(exhausted, ends, [])]
-    elif moved:
-        leaving += ends
-        w.emit(s.While(test, body.block, []))
-    else:
-        w.emit(s.While(test, body.block, ends))
-
-
-def _negation(test: s.Expr) -> s.Expr:
-    return test.operand if isinstance(test, s.Unary) and test.operator == "not" else s.Unary("not", test)
-
-
-def _for(w: Writer, statement: s.For) -> None:
-    w.stem, node = "table", statement.iterable
-    is_range = isinstance(node, s.Call) and w.scope.dotted(node.function) == "builtins.range"
-    if not (is_range or w.is_exact(node)):
-        # A loop over a few measured values picks each, and its derivatives, by its index.
-        table, index = s.Temp("table", pinned=True), s.Temp("index", pinned=True)
-        values = containers.elements(w, node)
-        w.assign(table, containers.sequence(values))
-        pick = s.Assign((statement.target,), s.Subscript(table, index))
-        count = s.Call(w.scope.member("builtins.range"), (literal(len(values)),))
-        _for(w, s.For(index, count, [pick, *statement.body], statement.orelse))
-        return
-    iterable = w.evaluate(node, "table")
-    w.live_sites |= iterable.all_sites
-
-    def one_pass() -> tuple[Env, s.Expr]:
-        at_exit = dict(w.env)
-        w.store(containers.unpacked(w, statement.target, Value(ZERO, shared=not is_range)), None)
-        target = _target(w, statement.target)
-        w.run(statement.body)
-        return at_exit, target
-
-    loop, body = _iterate(w, one_pass)
-    at_exit, target = body.result
-    w.emit(s.For(target, iterable.expr, body.block, _leave(w, loop, at_exit, statement.orelse)))
-
-
-def _iterate(w: Writer, one_pass: Callable[[], T]) -> tuple[Loop, Arm[T]]:
-    """Write a loop's body again and again, until what it assumes of the variables holds at its end too."""
-    head, mask, written, guards = w.env, 0, w.written, w.guards
-    w.guards = []
-    try:
-        while True:
-            w.forget()
-            w.written = written
-            w.loops.append(loop := Loop(mask=mask))
-            try:
-                body = w.arm(one_pass, head, optional=False)
-            finally:
-                w.loops.pop()
-            repeats = [(room, env) for keyword, room, env in loop.exits if keyword == "continue"]
-            repeats += [(body.block, body.env)] if body.env is not None else []
-            wider = w.join([head, *(env for _, env in repeats)])
-            # Each pass makes its own temporaries, and none of them outlives its statement.
-            wider = {
-                variable: value for variable, value in wider.items() if isinstance(variable, s.Name) or variable in head
-            }
-            if wider == head and loop.mask == mask:
-                break
-            head, mask = wider, loop.mask
-    finally:
-        w.guards = guards
-    w.forget()
-    for block, env in ((w.block, w.env), *repeats):
-        block += [let for _, let in w.settling(env, head)]
-    w.block += loop.before
-    return loop, body
-
-
-def _leave(w: Writer, loop: Loop, at_exit: Env | None, orelse: s.Block) -> s.Block:
-    """Join the ways out of a loop. Return what runs where it ends without a `break`."""
-    ends = w.arm(lambda: w.run(orelse), at_exit) if at_exit is not None else Arm([], None, None)
-    ways = [(room, env) for keyword, room, env in loop.exits if keyword == "break"]
-    ways += [(ends.block, ends.env)] if ends.env is not None else []
-    after = w.join([env for _, env in ways])
-    for block, env in ways:
-        block += [let for _, let in w.settling(env, after)]
-    w.env, w.ended = after, not ways
-    return ends.block
+        w.emit(_gap(w, error, w.line, 1))

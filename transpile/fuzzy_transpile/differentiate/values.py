@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
+from operator import or_
 from typing import Literal
 
 from fuzzy_runtime.structure import Route
@@ -28,6 +30,7 @@ class Value:
     sites: frozenset[object] = frozenset()  # The kinks and steps that it has passed through.
     shared: bool = False  # It may be an array that another name refers to.
     magnitude: bool = False  # It is an absolute value, so a comparison with it may test a tolerance.
+    tested: int = 0  # It is the outcome of comparing values that depend on these inputs.
     input: int | None = None  # It is this input itself.
     length: int | None = None  # A guess, for a constant table.
 
@@ -77,10 +80,7 @@ def sites_of(values: Iterable[Value]) -> frozenset[object]:
 
 
 def mask_of(values: Iterable[Value]) -> int:
-    mask = 0
-    for value in values:
-        mask |= value.mask
-    return mask
+    return reduce(or_, (value.mask for value in values), 0)
 
 
 def joined(values: Sequence[Value], slope: Callable[[Route, By], Expr], to: Expr, route: Route = ()) -> Value:
@@ -100,11 +100,11 @@ def joined(values: Sequence[Value], slope: Callable[[Route, By], Expr], to: Expr
         to,
         slopes,
         "text" if any(value.kind == "text" for value in values) else kind,  # type: ignore[arg-type]
-        complete=len(kinds) == 1
-        and all(value.complete and value.items.keys() == first.items.keys() for value in values),
+        complete=len(kinds) == 1 and all(value.complete and list(value.items) == list(first.items) for value in values),
         fields=fields,
         sites=frozenset().union(*(value.sites for value in values)),
         shared=any(value.shared for value in values),
+        tested=reduce(or_, (value.tested for value in values)),
         magnitude=any(value.magnitude for value in values),
         # An option with a default, as in `if mode is None: mode = "low"`, is still that option.
         input=next(iter(inputs)) if len(inputs := {v.input for v in values if v.measured}) == 1 else None,

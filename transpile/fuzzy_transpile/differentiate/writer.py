@@ -31,6 +31,8 @@ class Arm(Generic[T]):
 
 @dataclass
 class Loop:
+    assigned: set[s.Variable]
+    passes: s.Temp = field(default_factory=lambda: s.Temp("passes", pinned=True))
     before: s.Block = field(default_factory=list)
     # Where the body is left: the keyword, room for statements, and the variables there.
     exits: list[tuple[str, s.Block, Env]] = field(default_factory=list)
@@ -50,6 +52,7 @@ class Writer(ABC):
         self.guards: list[int] = []  # For each enclosing `if`, the inputs that its test depends on.
         self.flags = s.Temp("edges", pinned=True)
         self.live_sites: set[object] = set()
+        self.site_masks: dict[object, int] = {}
         self.type_tested = 0  # The inputs whose type the function asks for.
         self.tested = 0  # The inputs of the comparisons in the current test.
         self.line = 0
@@ -90,7 +93,7 @@ class Writer(ABC):
     # Expressions that hold no measured value
 
     def is_exact(self, node: s.Expr) -> bool:
-        if any((value := self.env.get(each)) and (value.measured or value.all_sites) for each in node.variables):
+        if any((value := self.env.get(each)) and value.measured for each in node.variables):
             return False
         return not any(isinstance(each, s.Walrus | s.Capture | s.Matches) for each in node.walk())
 
@@ -235,12 +238,13 @@ class Writer(ABC):
 
         if not (value.measured or value.all_sites):
             # A list that holds nothing measured may be changed by code that we do not follow.
-            value = Value(value.expr, shared=value.shared, length=len(value.items) or value.length)
+            value = Value(value.expr, shared=value.shared, tested=value.tested, length=len(value.items) or value.length)
         moved = self.env[variable] = value.moved(variable, slope)
         # From now on the temporaries' values are found under the model's own names.
         pairs = [(value.expr, moved), *((old, Value(moved.slopes[by])) for by, old in value.slopes.items())]
         for old, new in pairs:
-            for what, expr in self._keys.pop(old, ()):
+            is_a_value = new is not moved and isinstance(old, s.Temp) and not old.of  # It keeps its own name.
+            for what, expr in () if is_a_value else self._keys.pop(old, ()):
                 same_meaning = not what or (new is moved and what == self.basis)
                 if same_meaning and self.recall(expr, what) and written.isdisjoint(expr.variables):
                     self._known[what, expr] = new, self._clock
@@ -251,6 +255,7 @@ class Writer(ABC):
 
     def edge(self, condition: s.Expr | None, mask: int, note: str, site: object = None) -> None:
         if mask:
+            self.site_masks[site] = self.site_masks.get(site, 0) | mask
             names = ", ".join(label for bit, label in enumerate(self.labels) if mask >> bit & 1)
             self.emit(s.Edge(self.flags, condition, mask, f"{note} that depends on {names}", site))
 

@@ -27,8 +27,9 @@ dy_dx is the derivative of y by x. d2y_dx2 and d2y_dx_dz are second derivatives.
 the statement's other variables fixed. A derivative that is constant stands in a comment, and one that is short or
 needed once may be written out where it is used. Each function returns its value, then its derivatives."""
 _EDGES = """
-`edges` has a bit for each input, the first on the right. Where one is set for an input that has an error, the
-runtime traces the model to see whether it must warn."""
+`edges` notes where derivatives may mislead: at an exact tie, a kink, a step, or a tolerance that is met on a loop's
+first pass. It has a bit for each input, the first on the right. Where one is set for an input that has an error, the
+runtime traces the model to see whether it must warn. It plays no part in the numbers."""
 _INTERVALS = """\
 Each input comes as (systematic, sigma, D), where D = systematic + k * sigma is its half-width. An input's
 coefficient c is the size of its derivative, plus as much as that can change within the half-widths. At first
@@ -114,6 +115,8 @@ def _summary(plans: Sequence[Plan]) -> Iterator[str]:
             note = f" It is traced if a measured value is passed for {' or '.join(options)}." if options else ""
             yield f"# {plan.name}: expanded.{note}"
             yield from (f"#     It is traced if it reaches {printable(str(gap))}" for gap in gaps_of(plan))
+        elif not plan.obstacles:
+            yield f"# {plan.name}: {plan.summary}."
         else:
             yield f"# {plan.name}: traced. The runtime records its operations as it runs, because of"
             yield from (f"#     {printable(str(obstacle))}" for obstacle in plan.obstacles)

@@ -59,8 +59,15 @@ class Module:
 
     @cached_property
     def changing(self) -> set[str]:
-        """The module's names that a function assigns."""
-        return {name for node in self.nodes if isinstance(node, ast.Global) for name in node.names}
+        """The module's names that are assigned by a function, or in a way that cannot be read off."""
+        found = {name for node in self.nodes if isinstance(node, ast.Global) for name in node.names}
+        for node in (each for each in self.nodes if isinstance(getattr(each, "ctx", None), ast.Store)):
+            match node:
+                case ast.Subscript(ast.Call(ast.Name("globals")), key) if not self.live:
+                    found |= {str(key.value)} if isinstance(key, ast.Constant) else set(self.bindings)
+                case ast.Attribute(ast.Name(name), "__defaults__" | "__kwdefaults__" | "__code__"):
+                    found.add(name)
+        return found
 
     @cached_property
     def bindings(self) -> dict[str, list[tuple[ast.AST, ast.AST, bool]]]:
@@ -100,9 +107,12 @@ class Resolver:
         self._read_imports(self.model)
         # A function of a module may be replaced from outside, by `module.name = other`.
         stores = (node for module in self.own.values() for node in module.nodes if isinstance(node, ast.Attribute))
-        self._patched = {
+        self.patched = {
             node.attr for node in stores if isinstance(node.ctx, ast.Store) and ast.unparse(node.value) != "self"
         }
+
+    def may_change(self, module: Module, name: str) -> bool:
+        return name in module.changing or (module is not self.model and name in self.patched)
 
     def lookup(self, module: Module, name: str) -> Target:
         found = self._member(module, name)
@@ -111,7 +121,7 @@ class Resolver:
         return found
 
     def attribute(self, owner: Target, name: str) -> Target:
-        if name in self._patched:
+        if name in self.patched:
             return None
         if isinstance(owner, Module | Folder):
             found = self._member(owner, name) if isinstance(owner, Module) else _ABSENT
@@ -217,7 +227,7 @@ class Resolver:
                     self._own_module(name)
 
     def _member(self, module: Module, name: str) -> Target:
-        if name in module.changing or (module is not self.model and name in self._patched):
+        if self.may_change(module, name):
             return None
         if module.live:
             return Live(vars(module.live)[name]) if name in vars(module.live) else _ABSENT

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import enum
 import inspect
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,13 +12,15 @@ from typing import Any
 import numpy as np
 
 from fuzzy_runtime import Measurement, Model, Result
+from fuzzy_runtime.arguments import own_objects
 from fuzzy_runtime.errors import BadValue
 from fuzzy_runtime.settings import settings
 
-from ..case import Case, Output, by_position, only_function, running
+from ..case import Case, Output, by_position, only_function
 from ..inputs_file import InputsFile
 from ..pipeline import chosen_functions
 from ..problems import Problem, TranspileError
+from ..running import running
 from .files import Files
 from .findings import Verdict
 from .function import judge
@@ -108,6 +111,10 @@ def _check(found: Audit, model: ModuleType, public: Model[Any], case: Case | Non
     stated = case.arguments() if case else None
     original = getattr(model, name)
     if stated is not None:
+        stated = {
+            key: own_objects(each, vars(model), key) if isinstance(each, enum.Enum) else each
+            for key, each in stated.items()
+        }
         _require_valid(path, original, public, stated)
     with running(path, quiet=True), np.errstate(all="ignore"), deep_recursion():
         subject = Subject(original, public)
@@ -127,6 +134,9 @@ def _check(found: Audit, model: ModuleType, public: Model[Any], case: Case | Non
             raise
         verdict.note(f"There is no result at the given inputs: {error.problems[0].message}")
         return
+    if verdict.form == "expanded" and any(each.result.form == "traced" for each in found.outputs):
+        verdict.form = "expanded, but traced at the given inputs"
+        verdict.note("The result comes from the traced form, which was checked too, and not from the expanded lines.")
     if not verdict.failures and any(isinstance(each, Measurement | Result) for each in stated.values()):
         with running(path, quiet=True), np.errstate(all="ignore"):
             found.simulations = simulate(subject, stated, [each.result for each in found.outputs], trials)

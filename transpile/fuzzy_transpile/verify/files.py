@@ -9,12 +9,12 @@ from types import ModuleType
 from fuzzy_runtime import modules
 
 from ..build import on_disk
-from ..case import running
 from ..header import Header, Options, copy_lines
 from ..pipeline import Generated, chosen_functions, generate, output_path
 from ..problems import Problem, TranspileError
 from ..project import options_for
 from ..read.source import Source
+from ..running import running
 
 
 @dataclass

@@ -17,6 +17,7 @@ from .monte_carlo import Summary
 
 FORMAT = 1
 _MOST_LINES = 25
+_CLAUSE_8 = "    Clause 8 of JCGM 101 judges the GUM's interval for this model. It says nothing of the generated code."
 
 
 def counted(count: int, noun: str) -> str:
@@ -87,11 +88,19 @@ def conclusion(audit: Audit) -> str:
     if audit.passed:
         missed = sum(len(each.not_reached) for each in audit.verdicts)
         but = f", but for {missed} {'branches' if missed > 1 else 'branch'} not reached" * bool(missed)
-        return f"Passed: {name} agrees with {audit.files.source.path.name}{but}."
+        doubt = " But the result's interval is not to be trusted: see its warnings." * any(
+            x.warnings for x in audit.outputs
+        )
+        return f"Passed: {name} agrees with {audit.files.source.path.name}{but}.{doubt}"
     if audit.files.problems or any(each.failures for each in audit.verdicts):
         return f"FAILED: do not use {name}."
+    remedy = " Give it an inputs file, or choose what to check with --function." * (
+        not audit.case or len(audit.verdicts) > 1
+    )
     unchecked = ", ".join(each.name for each in audit.verdicts if not each.passed)
-    return f"FAILED: {unchecked} could not be checked." if unchecked else "FAILED: there is no function to check."
+    return (
+        f"FAILED: {unchecked} could not be checked.{remedy}" if unchecked else "FAILED: there is no function to check."
+    )
 
 
 def show(audit: Audit) -> None:
@@ -113,6 +122,7 @@ def show(audit: Audit) -> None:
         if audit.simulations and (summary := audit.simulations[at]):
             lines.append("  Monte Carlo of the original function")
             lines += [f"    {title:<18}{text}" for title, text in simulation_rows(output, summary)]
+            lines += [_CLAUSE_8] * (not summary.gum_passes and _CLAUSE_8 not in lines)
         elif audit.simulations:
             lines.append("  Too few Monte Carlo trials gave a number.")
     if len(audit.outputs) > _MOST_LINES:
