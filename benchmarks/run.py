@@ -1,5 +1,6 @@
 """Measure the product beside its peers, checking that the answers agree: python benchmarks/run.py [PART...]"""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import tables
 from models import FIXTURES, FUNCTIONS, Model
 from timing import Row, best, duration, show
 
+import fuzzy_runtime
 import fuzzy_transpile
 from fuzzy_runtime import PRODUCT, Measurement
 from fuzzy_runtime.batch import kernel
@@ -150,13 +152,16 @@ def transpile(folder):
     # Air density and the thermometer in one file, which has about 30 lines of code.
     path = folder / "model.py"
     path.write_text("".join((FIXTURES / name / "model.py").read_text() for name in ("air_density", "platinum")))
+    # As pip leaves an installed package, whatever PYTHONDONTWRITEBYTECODE says.
+    for package in (fuzzy_transpile, fuzzy_runtime):
+        compileall.compile_dir(Path(package.__file__).parent, quiet=1)
     commands = [
         [Path(sys.executable).with_name("fuzzy-transpile"), path, "-o", "-"],
         [sys.executable, "-c", "import libcst"],
     ]
     times = best(
         *(lambda words=words: subprocess.run(words, check=True, stdout=subprocess.DEVNULL) for words in commands),
-        seconds=5,
+        seconds=15,
     )
     show("fuzzy-transpile on a 30-line model, against importing libcst", [Row("whole process", *times)], at_most=2)
     print("\nGrowth of the transpile time and of the generated module")

@@ -31,7 +31,8 @@ def row(rule):
 
 def page():
     lines = [INTRODUCTION, *map(row, RULES), "", "## Traced only", ""]
-    parts = sorted(name.split(".", 1 + name.startswith(("scipy.", "concurrent."))) for name in supported())
+    names = {*supported(), "math.sumprod"}  # So that the page is the same on Python 3.11, which lacks it.
+    parts = sorted(name.split(".", 1 + name.startswith(("scipy.", "concurrent."))) for name in names)
     for module, members in groupby(sorted(parts, key=lambda each: each[:-1]), key=lambda each: ".".join(each[:-1])):
         listed = f"- **{module}:** {', '.join(each[-1] for each in members)}"
         lines.append(textwrap.fill(listed, 120, subsequent_indent="  "))

@@ -1,9 +1,9 @@
 """Building derivative formulas in their simplest form. The model's own arithmetic never passes through here."""
 
 import operator
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
+from functools import reduce
 from typing import Any, NamedTuple
 
 from .syntax import Binary, Choice, Compare, Constant, Expr, Logical, Name, Number, Outer, Sum, Temp, Unary
@@ -27,7 +27,8 @@ def literal(value: float) -> Expr:
     return Unary("-", number) if value < 0 else number
 
 
-ZERO, ONE = literal(0), literal(1)
+ZERO = literal(0)
+ONE = Number(1, "1", is_int=True)
 
 
 def constant(expr: Expr) -> float | None:
@@ -73,24 +74,27 @@ def is_multiple(expr: Expr) -> bool:
     """Whether it is a constant times one variable. That reads better in place, where its constant can be folded."""
     if not (isinstance(expr, Binary) and expr.operator == "*"):
         return False
-    factors = _Monomial.of(expr).above
-    plain = all(isinstance(each, Name | Temp | Outer) for each in factors) and not _Monomial.of(expr).below
-    return plain and len(expr.variables) <= 1 and len(factors) <= 2
+    if len(expr.variables) > 1:
+        return False
+    _, _, above, below = _Monomial.of(expr)
+    return not below and len(above) <= 2 and all(isinstance(each, (Name, Temp, Outer)) for each in above)
 
 
 class _Monomial(NamedTuple):
     """sign · coefficient · Π above / Π below"""
 
     sign: int = 1
-    coefficient: Number = Number(1, "1", is_int=True)
+    coefficient: Number = ONE
     above: tuple[Expr, ...] = ()
     below: tuple[Expr, ...] = ()
 
     @classmethod
     def of(cls, expr: Expr) -> "_Monomial":
         match expr:
+            case Temp() | Name():
+                return cls(1, ONE, (expr,))
             case Number():
-                return cls(coefficient=expr)
+                return cls(1, expr)
             case Unary("-", operand):
                 return cls.of(operand).times(cls(-1))
             case Binary(left, "*", right):
@@ -111,7 +115,9 @@ class _Monomial(NamedTuple):
     def magnitude(self) -> Expr:
         if self.coefficient.value == 0:
             return ZERO
-        above = sorted(self.above, key=lambda factor: not isinstance(factor, Outer))  # Constants come first.
+        above = list(self.above)
+        if Outer in map(type, above):
+            above.sort(key=lambda factor: not isinstance(factor, Outer))  # Constants come first.
         factors = above if self.coefficient.value == 1 and above else [self.coefficient, *above]
         product = factors[0]
         for symbol, each in (("*", factors[1:]), ("/", self.below)):
@@ -139,11 +145,9 @@ def _folded(combine: Callable[[Any, Any], Any], a: float, b: float) -> Expr | No
 
 
 def product(*factors: Expr) -> Expr:
-    result = _Monomial()
-    for factor in factors:
-        if is_zero(factor):
-            return ZERO
-        result = result.times(_Monomial.of(factor))
+    if any(map(is_zero, factors)):
+        return ZERO
+    result = reduce(_Monomial.times, map(_Monomial.of, factors))
     return total([result.expr()]) if result.sign < 0 and len(result.above) == 1 else result.expr()
 
 
@@ -158,6 +162,8 @@ def negative(expr: Expr) -> Expr:
 def total(terms: Iterable[Expr], signs: Iterable[int] | None = None) -> Expr:
     """A sum, with nested sums opened, and like terms joined."""
     terms = list(terms)
+    if len(terms) == 1 and signs is None and isinstance(terms[0], Name | Temp):
+        return terms[0]
     stack = list(zip(terms, signs or [1] * len(terms), strict=True))[::-1]
     joined: dict[object, _Monomial] = {}
     while stack:
@@ -170,7 +176,7 @@ def total(terms: Iterable[Expr], signs: Iterable[int] | None = None) -> Expr:
             inner = each.above[0]
             stack += [(part, own * each.sign) for part, own in zip(inner.terms, inner.signs, strict=True)][::-1]
             continue
-        key: object = (frozenset(Counter(each.above).items()), each.below)
+        key: object = (tuple(sorted(each.above, key=hash)) if len(each.above) > 1 else each.above, each.below)
         if like := joined.get(key):
             folded = _folded(operator.add, like.sign * like.coefficient.value, each.sign * each.coefficient.value)
             if folded is None:

@@ -1,5 +1,6 @@
 """The `fuzzy-transpile` command. Each subcommand is a module of `commands`, imported only when it is used."""
 
+import gc
 import importlib
 import io
 import sys
@@ -10,6 +11,13 @@ from fuzzy_runtime.errors import PropagationError
 from .problems import Problem, TranspileError
 
 SUBCOMMANDS = ("run", "verify", "report", "calibrate")
+
+
+def program() -> int:
+    """`main` for a process that is about to end."""
+    status = main()
+    gc.freeze()  # Or Python looks through all of libcst for cycles on its way out.
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from fuzzy_runtime.modules import Text
 
+from .collector import seldom_collecting
 from .differentiate.namespace import Namespace
 from .differentiate.obstacles import Obstacle
 from .differentiate.program import Plan, Program
@@ -34,7 +35,7 @@ class Generated:
 
 def generate(path: Path, options: Options) -> Generated:
     # libcst recurses several frames for each term of a sum, and a library may print when it is imported.
-    with _lock, recursion_room(20_000), contextlib.redirect_stdout(sys.stderr):
+    with _lock, seldom_collecting(), recursion_room(20_000), contextlib.redirect_stdout(sys.stderr):
         source = Source.read(path)
         definitions = chosen_functions(source, options.functions)
         resolver = Resolver(source)

@@ -1,6 +1,5 @@
 """`run --data`: a result for each row of a table, a chunk at a time."""
 
-import gc
 import itertools
 import signal
 import sys
@@ -20,6 +19,7 @@ from fuzzy_runtime.inputs import element_name
 from fuzzy_runtime.structure import leaves
 
 from .case import Case, by_position
+from .collector import seldom_collecting
 from .commands.arguments import check_not_read
 from .entry import Entry
 from .problems import Problem, TranspileError, printable
@@ -28,7 +28,7 @@ from .tables.form import Form
 from .tables.header import matches
 from .tables.output import writing
 from .tables.rows import Rows
-from .tables.table import CHUNK, Chunk, Table, counted
+from .tables.table import Chunk, Table, counted
 
 _SUFFIXES = ("", "_systematic", "_sigma", "_low", "_high")
 _PROBED = 24  # Evenly spaced rows of the first chunk. Later chunks have fewer.
@@ -60,7 +60,7 @@ def run(case: Case, data: Path, output: Path | None, form: Form) -> None:
     if output:
         check_not_read(output, [data, *case.files])
     summary = _Summary(table)
-    with _stoppable(), _seldom_collecting(), writing(output, table) as write, _progress(data, output) as advance:
+    with _stoppable(), seldom_collecting(), writing(output, table) as write, _progress(data, output) as advance:
         write([[name] for name in (*table.names, *_column_names(table, list(first.outputs)))])
         with closing(table.chunks()) as chunks:
             for chunk in chunks:
@@ -241,17 +241,6 @@ def _progress(data: Path, output: Path | None) -> Iterator[Callable[[float], Non
     with Progress(console=console, transient=True, redirect_stdout=False, redirect_stderr=False) as bar:
         task = bar.add_task(escape(printable(data.name)), total=1.0)
         yield lambda done: bar.update(task, completed=done)
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Each row is a list, and looking for cycles among them would take a quarter of the time."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(5 * CHUNK)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Tidying expanded code: no dead variables, no needless copies, and no name for what is used once and is short."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from . import syntax as s
 from .algebra import is_simple, simplified
@@ -43,8 +43,10 @@ def _flatten(block: s.Block) -> None:
             _flatten(inner)
 
 
-def _reads(statement: s.Statement) -> list[s.Variable]:
+def _reads(statement: s.Statement) -> Sequence[s.Variable]:
     """Not counting the statement's blocks."""
+    if isinstance(statement, s.Let):
+        return statement.value.variables
     read = [each for _, expr in s.evaluated(statement) for each in expr.variables]
     if isinstance(statement, s.Edge):
         read.append(statement.flags)
@@ -55,7 +57,7 @@ def _reads(statement: s.Statement) -> list[s.Variable]:
 
 
 def _targets(statement: s.Statement) -> tuple[s.Expr, ...]:
-    if isinstance(statement, s.Let | s.For):
+    if isinstance(statement, s.For):
         return (statement.target,)
     return (
         statement.targets
@@ -67,6 +69,8 @@ def _targets(statement: s.Statement) -> tuple[s.Expr, ...]:
 
 
 def _writes(statement: s.Statement) -> list[s.Variable]:
+    if isinstance(statement, s.Let):
+        return [statement.target]
     return [variable for target in _targets(statement) for variable in target.variables]
 
 
@@ -115,6 +119,8 @@ def _runs(block: s.Block) -> Iterator[s.Block]:
 
 def _coalesced(run: s.Block, uses: Counter[s.Variable], *, only_shared: bool) -> s.Block:
     """Turn `t = a * b; x = t` into `x = a * b`, wherever nothing in between needs the old x."""
+    if not any(isinstance(each, s.Let) and isinstance(each.value, s.Temp) for each in run):
+        return run
     within = Counter(variable for each in run for variable in _reads(each))
     last_write = {variable: at for at, each in enumerate(run) for variable in _writes(each)}
     defined: dict[s.Variable, int] = {}

@@ -2,8 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 
@@ -19,9 +18,14 @@ class Expr:
 
     def map(self, change: Callable[["Expr"], "Expr"]) -> "Expr":
         """The same node with each child changed."""
-        parts = {name: getattr(self, name) for name in self._inner}
-        changed = {k: tuple(map(change, v)) if isinstance(v, tuple) else change(v) for k, v in parts.items()}
-        return replace(self, **changed) if changed else self  # type: ignore[type-var]
+        if not self._inner:
+            return self
+        twin = object.__new__(type(self))
+        fields = vars(twin)
+        fields.update(vars(self), _variables=None)
+        for name in self._inner:
+            fields[name] = tuple(map(change, part)) if isinstance(part := fields[name], tuple) else change(part)
+        return twin
 
     def walk(self) -> Iterator["Expr"]:
         stack: list[Expr] = [self]
@@ -29,12 +33,15 @@ class Expr:
             yield (node := stack.pop())
             stack += reversed(node.children())
 
-    @cached_property
+    @property
     def variables(self) -> tuple["Variable", ...]:
         """Every use of a variable, in order."""
-        if isinstance(self, Name | Temp):
-            return (self,)
-        return tuple(each for child in self.children() for each in child.variables)
+        # Kept by hand, since cached_property takes a lock, which here costs a tenth of the whole run.
+        found: tuple[Variable, ...] | None = vars(self).get("_variables")
+        if found is None:
+            own: Any = [self] if isinstance(self, (Name, Temp)) else []
+            found = vars(self)["_variables"] = tuple(own + [v for child in self.children() for v in child.variables])
+        return found
 
 
 @dataclass(frozen=True)
@@ -251,7 +258,7 @@ class Place:
     comments: tuple[str, ...] = ()
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Statement:
     place: Place | None = field(default=None, kw_only=True)
 
@@ -259,49 +266,49 @@ class Statement:
 Block = list[Statement]
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Assign(Statement):
     targets: tuple[Expr, ...]
     value: Expr
     operator: str = ""  # Of an augmented assignment.
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Do(Statement):
     value: Expr
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Return(Statement):
     value: Expr
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Raise(Statement):
     error: Expr | None
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Assert(Statement):
     test: Expr
     message: Expr | None
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class If(Statement):
     test: Expr
     body: Block
     orelse: Block
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class While(Statement):
     test: Expr
     body: Block
     orelse: Block
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class For(Statement):
     target: Expr
     iterable: Expr
@@ -309,12 +316,12 @@ class For(Statement):
     orelse: Block
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Jump(Statement):
     keyword: Literal["break", "continue"]
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Import(Statement):
     """`import module as alias`, or `from module import name as alias`. The module may start with dots."""
 
@@ -323,7 +330,7 @@ class Import(Statement):
     alias: str | None
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Try(Statement):
     """A `try` with its `else`. The handlers are left to the traced form, which takes over on any exception."""
 
@@ -331,7 +338,7 @@ class Try(Statement):
     handlers: Place
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Other(Statement):
     """A statement that is never expanded, such as a nested function."""
 
@@ -341,21 +348,21 @@ class Other(Statement):
 # Statements that only expanded code has.
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Comment(Statement):
     """It starts the code of one source statement."""
 
     lines: list[str]
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Constants(Statement):
     """A comment on derivatives that need no variable."""
 
     slopes: list[tuple[Temp, Expr]]
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Let(Statement):
     """An assignment to one variable. Those of the `model` must stay; the others go if nothing reads them."""
 
@@ -364,7 +371,7 @@ class Let(Statement):
     role: Literal["model", "value", "derivative"]
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Edge(Statement):
     """Sets bits of `flags` where the run meets a tie, a kink or a step."""
 
@@ -375,14 +382,14 @@ class Edge(Statement):
     site: object = None  # If there is one, the statement is needed only where that site's value reaches an output.
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Match(Statement):
     subject: Expr
     pattern: Expr
     matched: Temp
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Group(Statement):
     """Statements with no header: in expanded code, room for some that are known only later."""
 
@@ -397,7 +404,7 @@ class Parameter:
     annotation: Expr | None
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Function:
     name: str
     parameters: list[Parameter]
@@ -415,7 +422,7 @@ def blocks_of(statement: Statement) -> tuple[Block, ...]:
 def statements_in(block: Block) -> Iterator[Statement]:
     for statement in block:
         yield statement
-        for inner in blocks_of(statement):
+        for inner in () if isinstance(statement, Let) else blocks_of(statement):
             yield from statements_in(inner)
 
 
@@ -432,5 +439,7 @@ _EVALUATES: dict[type, tuple[str, ...]] = {
 
 def evaluated(statement: Statement) -> list[tuple[str, Expr]]:
     """The expressions that a statement evaluates, not counting its blocks, each with its field."""
+    if isinstance(statement, Let):
+        return [("value", statement.value)]
     fields = _EVALUATES.get(type(statement), ("value",))
     return [(name, expr) for name in fields if (expr := getattr(statement, name, None)) is not None]

@@ -54,6 +54,7 @@ _FOLLOWED = (
     "scipy.integrate._quadrature.",
     "scipy.spatial.distance.",
     "scipy.stats.",
+    "scipy._external.",
     "scipy._lib.",
 )
 _HIDDEN = (
@@ -104,6 +105,8 @@ def _stand_in(tape: Tape, function: Any) -> Any:
         return functools.partial(_each_element, function.__wrapped__)
     if kind is _CACHED:
         return _cached(function)
+    if str(getattr(function, "__module__", "")).startswith(("matplotlib.", "mpl_toolkits.")):
+        return functools.partial(_drawn, tape, function)
     if kind is MethodType and _is_followed(function.__func__):
         follower.meet(tape, function.__self__, 0)
         return MethodType(callee(function.__func__), function.__self__)
@@ -128,6 +131,17 @@ def _stand_in(tape: Tape, function: Any) -> Any:
     if home in _CARRIERS or name.startswith(__package__) or (isinstance(function, type) and _is_own(function, home)):
         return function
     return functools.partial(invoke, function, name)
+
+
+def _drawn(tape: Tape, function: Any, /, *args: Any, **kwargs: Any) -> Any:
+    """A plot only shows values. Numbers that it gives back, such as a histogram's, must not reach an output."""
+    result, sources = function(*plain(args), **plain(kwargs)), list(stand_ins((args, kwargs)))
+
+    def guarded(part: Any) -> Any:
+        is_numeric = isinstance(part, float) or (type(part) is np.ndarray and part.dtype.kind == "f")
+        return underived(part, sources, "{code} is a plot, whose numbers have no derivative.") if is_numeric else part
+
+    return result if not sources else tuple(map(guarded, result)) if type(result) is tuple else guarded(result)
 
 
 def _each_element(function: Any, /, *args: Any) -> Any:

@@ -22,7 +22,10 @@ TOLERANCE = (
     "first guess was already the root, so the code's derivative may not be the function's."
 )
 KINK = "{code} is exactly at a corner or a jump, so its slope there is one-sided."
-STEP = "{code} makes steps of an uncertain value. Their slope is 0, so its error is left out. Round the result instead."
+STEP = (
+    "{code} makes steps of an uncertain value. Their slope is 0, so its error is left out. If it is only for display, "
+    "take it out of the model: the printed result is rounded to suit its error."
+)
 
 SEARCH = 5  # close calls on one line that look like a search
 _EQUALITIES = frozenset((operator.eq, operator.ne, np.equal, np.not_equal))

@@ -120,9 +120,16 @@ for _name in _FUNCTION_METHODS.split():
     _define(_name, _forward(getattr(np, _name)), (Array,))
 for _name in ("T", "mT"):
     _define(_name, property(functools.partial(moves.both, move=operator.attrgetter(_name))), (Array,))
+
+
+def _reshape_in_place(self: Any, shape: Any) -> None:
+    self._value, self._slots = self._value.reshape(shape), self._slots.reshape(shape)
+
+
 for _name in ("real", "imag"):
     _define(_name, _part(_name))
-for _name in ("shape", "ndim", "size", "dtype", "itemsize", "nbytes", "strides", "flags", "device"):
+_define("shape", property(operator.attrgetter("_value.shape"), _reshape_in_place))
+for _name in ("ndim", "size", "dtype", "itemsize", "nbytes", "strides", "flags", "device"):
     _define(_name, property(operator.attrgetter(f"_value.{_name}")))
 
 _define("__invert__", lambda self: -1 - self if np.asarray(self._value).dtype.kind in "iu" else ~self._value)

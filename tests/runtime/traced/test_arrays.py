@@ -58,7 +58,8 @@ statistics.fmean(a * a for a in v), statistics.geometric_mean(v), statistics.har
 statistics.linear_regression(list(v), list(v * v)), statistics.correlation(list(v), list(v**3))
 statistics.NormalDist(v[0], s).cdf(v[1]), statistics.NormalDist().pdf(s), statistics.quantiles(v * s)
 scipy.integrate.trapezoid(v * v, v), scipy.integrate.simpson(v * v, dx=s)
-scipy.integrate.cumulative_trapezoid(v, v * s)
+scipy.integrate.cumulative_trapezoid(v, v * s), scipy.integrate.cumulative_trapezoid(np.outer(v, v), axis=0, initial=0)
+scipy.integrate.simpson(v[1:] ** 2, x=np.cumsum(v[1:])), scipy.integrate.simpson(v * s, x=np.cumsum(v)), scipy.integrate.simpson(v[:2] * s)
 np.fft.rfft(v * s).real, abs(np.fft.fft(v)), np.fft.irfft(np.fft.rfft(v) * s), scipy.signal.detrend(v * v)
 """
 

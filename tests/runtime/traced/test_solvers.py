@@ -33,7 +33,7 @@ S = scipy.special; S.voigt_profile(x, y, x), S.logsumexp([x, y]), S.k1(np.array(
 scipy.constants.convert_temperature(x * y, "C", "F"), scipy.stats.norm.cdf(x, y, 2), scipy.stats.norm(x, y).pdf(1.0)
 S = scipy.special; S.gammainc(x, y), S.gammaincc(y, x), S.gammainc(np.array([x, 40 * y]), [0, 29]), S.gammainc(2, y)
 1e9 * scipy.special.gammaincc(x + 0.7, 35 * y), scipy.stats.gamma.cdf(x, y)
-scipy.stats.linregress([0, 1, 2, y], [x, 2, x * y, 5])[:2]
+r = scipy.stats.linregress([0, 1, 2, y], [x, 2, x * y, 5]); r[:3], r.stderr, r.intercept_stderr
 """
 
 

@@ -5,6 +5,7 @@ import difflib
 import sys
 from pathlib import Path
 
+from ..collector import seldom_collecting
 from ..header import Options
 from ..problems import Problem, TranspileError
 from ..version import __version__
@@ -55,7 +56,8 @@ def main(arguments: list[str]) -> int:
     status = 0
     for model in models:
         try:
-            status = max(status, _transpile(model, given))
+            with seldom_collecting():  # Also while libcst is imported.
+                status = max(status, _transpile(model, given))
         except TranspileError as error:
             print(error, file=sys.stderr)
             status = 2

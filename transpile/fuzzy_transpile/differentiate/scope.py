@@ -17,6 +17,7 @@ from ..read.scopes import local_names
 from .namespace import Namespace
 
 PRIMITIVES = {name.partition("[")[0] for name, _ in TABLE}
+_Import = tuple[str, str | None, str | None]  # module, name, alias
 _FORMULA_MODULES = {"np": "numpy", "special": "scipy.special", "rules": "fuzzy_runtime.rules"}
 
 
@@ -36,12 +37,12 @@ class Scope:
         return lower(self.module.source, self.definition)
 
     @cached_property
-    def _aliases(self) -> dict[str, s.Import | s.Expr]:
+    def _aliases(self) -> dict[str, _Import | s.Expr]:
         """The local names that only ever stand for one import, or one name from outside."""
-        found: dict[str, list[s.Import | s.Expr]] = {}
+        found: dict[str, list[_Import | s.Expr]] = {}
         for statement in s.statements_in(self.function.body):
             if isinstance(statement, s.Import):
-                found.setdefault(bound_by(statement), []).append(replace(statement, place=None))
+                found.setdefault(bound_by(statement), []).append((statement.module, statement.name, statement.alias))
             elif isinstance(statement, s.Assign) and not statement.operator:
                 if isinstance(name := statement.targets[0], s.Name) and name not in statement.value.variables:
                     found.setdefault(name.id, []).append(statement.value)
@@ -55,8 +56,8 @@ class Scope:
         if node.id not in self.locals:
             return self.resolver.lookup(self.module, node.id)
         alias = self._aliases.get(node.id)
-        if isinstance(alias, s.Import):
-            return self.resolver.imported(self.module, alias.module, alias.name, alias.alias)
+        if isinstance(alias, tuple):
+            return self.resolver.imported(self.module, *alias)
         return self.resolve(alias, depth + 1) if alias else None
 
     def dotted(self, node: s.Expr) -> str:

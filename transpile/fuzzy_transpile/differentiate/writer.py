@@ -17,6 +17,7 @@ from .scope import Scope
 from .values import By, Value, joined
 
 T = TypeVar("T")
+_MAY_CHANGE = {s.Subscript, s.Attribute, s.Verbatim, s.Display}
 Env = dict[s.Variable, Value]
 
 
@@ -169,7 +170,7 @@ class Writer(ABC):
 
     def remember(self, expr: s.Expr, value: Value, what: object = "") -> None:
         # What a table or an object holds may change between two looks.
-        if not any(isinstance(each, s.Subscript | s.Attribute | s.Verbatim | s.Display) for each in expr.walk()):
+        if _MAY_CHANGE.isdisjoint(map(type, expr.walk())):
             self._known[what, expr] = value, self._clock
             self._keys.setdefault(value.expr, []).append((what, expr))
 

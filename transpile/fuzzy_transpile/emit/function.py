@@ -12,6 +12,8 @@ from ..simplify import simplify
 from .expressions import Printer
 from .layout import INDENT, WIDTH, bracketed, filled, summed
 
+_NAMED = (s.Name, s.Outer, s.Verbatim)
+
 
 def function_lines(expanded: Expanded) -> list[str]:
     function, source = expanded.scope.function, expanded.scope.module.source
@@ -32,7 +34,7 @@ class _Writer:
         self.taken = {*self.scope.locals, *dir(builtins)}
         for statement in s.statements_in(expanded.body):
             expressions = [expr for _, expr in s.evaluated(statement)] + list(getattr(statement, "targets", ()))
-            for node in (node for expr in expressions for node in expr.walk()):
+            for node in (node for expr in expressions for node in expr.walk() if type(node) in _NAMED):
                 if isinstance(node, s.Name | s.Outer):
                     self.taken.add(node.id if isinstance(node, s.Name) else node.text.partition(".")[0])
                 elif isinstance(node, s.Verbatim):

@@ -95,7 +95,7 @@ def module_text(namespace: Namespace, plans: Sequence[Plan], options: Options) -
         facts.append(f"relies_on={json.dumps(dict(pairs))}")
     if options.numeric:
         facts.append(f"numeric={json.dumps(options.numeric)}")
-    used = set(re.findall(r"\w+(?=\.)", "\n".join(line for line in body if not line.lstrip().startswith("#"))))
+    used = set(re.findall(r"\b\w+(?=\.)", "\n".join(line for line in body if not line.lstrip().startswith("#"))))
     lines += ["", "", *_section("The runtime", ""), "", *_imports(namespace, used), ""]
     lines += bracketed(
         f"{origin} = {runtime}.Origin(", [f"{namespace.member('builtins.globals').text}()", *facts], ")", ""

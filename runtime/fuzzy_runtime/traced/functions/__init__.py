@@ -1,6 +1,20 @@
 """Handlers for the functions that the table of rules cannot describe. Importing a module registers its handlers."""
 
-from . import filters, integrals, linalg, moves, odes, ordering, python, reductions, solvers, special, tables, ufuncs
+from . import (
+    filters,
+    integrals,
+    linalg,
+    moves,
+    odes,
+    ordering,
+    python,
+    reductions,
+    samples,
+    solvers,
+    special,
+    tables,
+    ufuncs,
+)
 
 __all__ = [
     "filters",
@@ -11,6 +25,7 @@ __all__ = [
     "ordering",
     "python",
     "reductions",
+    "samples",
     "solvers",
     "special",
     "tables",
