@@ -37,7 +37,7 @@ def measure(rows: int = 1_000_000) -> list[tuple[str, float, float]]:
             ours = _seconds(folder, "-m", "fuzzy_transpile", "run", "model.py", "--data", "log.csv", "-o", "out.csv")
             theirs = _seconds(folder, "-c", COPY.format(f"sep={separator!r}, decimal={mark!r}"))
             _check(log, pd.read_csv(folder / "out.csv", sep=separator, decimal=mark))
-            found.append((f"run --data, {rows:,} rows, {label}", ours, theirs))
+            found.append((label, ours, theirs))
     return found
 
 
@@ -60,8 +60,3 @@ def _check(log: pd.DataFrame, results: pd.DataFrame) -> None:
     np.testing.assert_allclose(results["power"], v * v / r, rtol=1e-12)
     np.testing.assert_allclose(results["power_systematic"], c_v * 0.001 * v + c_r * 0.05, rtol=1e-9)
     np.testing.assert_allclose(results["power_sigma"], c_v * 0.002, rtol=1e-9)
-
-
-if __name__ == "__main__":
-    for label, ours, theirs in measure():
-        print(f"{label}: {ours:.1f} s, pandas {theirs:.1f} s, ratio {ours / theirs:.2f}")

@@ -33,6 +33,7 @@ def two():
         ("t = 1.0\nwhile abs(t**3 + t - x) > 1e-12:\n    t -= (t**3 + t - x) / (3 * t * t + 1)\nreturn t * x * y", 5),
         ("t = 1.0\nwhile (t**3 + t - x) ** 2 > 1e-20:\n    t -= (t**3 + t - x) / 4\nreturn t * x * y", 5),
         ("t, tol = 1.0, 1e-9\nwhile abs(t**3 + t - x) / x > tol:\n    t -= (t**3 + t - x) / 4\nreturn t * x * y", 5),
+        ("t = s = 1.0\nk = 0\nwhile abs(t) > 1e-16:\n    k += 1\n    t *= (x - 2) / k\n    s += t\nreturn s * y", 6),
         ("return _clamped(x) * y", 6),
     ],
 )

@@ -1,7 +1,7 @@
 """Tests, and the ties in them."""
 
 from .. import syntax as s
-from ..algebra import ZERO, constant, literal
+from ..algebra import ONE, ZERO, constant, literal
 from .obstacles import Unsupported
 from .values import Value, mask_of
 from .writer import Writer
@@ -83,7 +83,7 @@ def _comparison(w: Writer, node: s.Compare) -> s.Expr:
 
 
 def _tolerance(w: Writer, left: Value, right: Value, mask: int) -> bool:
-    """Flag `abs(u) < tolerance` where it holds from the start: no iteration has then made the derivatives converge.
+    """Flag `abs(u) < tolerance` where it holds after at most one pass, too soon for the derivatives to converge.
 
     Return whether this covers a tie as well.
     """
@@ -97,13 +97,8 @@ def _tolerance(w: Writer, left: Value, right: Value, mask: int) -> bool:
         met = s.Compare((absolute, literal(abs(limit))), ("<=",))
     else:
         return False
-    if not w.loops:
-        w.edge(met, mask, "a tolerance")
-        return limit is not None
-    first_pass = s.Temp("first_pass", pinned=True)
-    w.loops[-1].before.append(s.Let(first_pass, s.TRUE, "value"))
-    w.edge(s.Logical(first_pass, "and", met), mask, "a tolerance")
-    w.emit(s.Let(first_pass, s.FALSE, "value"))
+    early = s.Compare((w.loops[-1].passes, ONE), ("<=",)) if w.loops else None
+    w.edge(s.Logical(early, "and", met) if early else met, mask, "a tolerance")
     return limit is not None
 
 

@@ -124,7 +124,7 @@ def _iterate(w: Writer, statement: s.Statement, one_pass: Callable[[], T]) -> tu
     w.forget()
     for block, env in ((w.block, w.env), *repeats):
         block += [let for _, let in w.settling(env, head)]
-    w.block += loop.before
+    w.emit(s.Let(loop.passes, ZERO, "value"))
     return loop, body
 
 

@@ -6,7 +6,7 @@ A few comparisons only choose a piece of the function, so a search is flagged on
 from dataclasses import replace
 
 from .. import syntax as s
-from ..algebra import ONE, ZERO, literal
+from ..algebra import ONE, literal
 from .values import Value
 from .writer import Loop, Writer
 
@@ -16,7 +16,6 @@ _MANY_PASSES = 10
 def count_pass(w: Writer) -> None:
     """The count is dead code, and goes, unless a flag comes to need it."""
     loop = w.loops[-1]
-    loop.before.append(s.Let(loop.passes, ZERO, "value"))
     w.emit(s.Let(loop.passes, s.Sum((loop.passes, ONE), (1, 1)), "value"))
 
 

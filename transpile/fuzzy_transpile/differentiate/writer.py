@@ -34,7 +34,6 @@ class Arm(Generic[T]):
 class Loop:
     assigned: set[s.Variable]
     passes: s.Temp = field(default_factory=lambda: s.Temp("passes", pinned=True))
-    before: s.Block = field(default_factory=list)
     # Where the body is left: the keyword, room for statements, and the variables there.
     exits: list[tuple[str, s.Block, Env]] = field(default_factory=list)
     mask: int = 0  # The inputs that decide when it ends.

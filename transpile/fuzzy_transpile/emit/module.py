@@ -27,8 +27,8 @@ dy_dx is the derivative of y by x. d2y_dx2 and d2y_dx_dz are second derivatives.
 the statement's other variables fixed. A derivative that is constant stands in a comment, and one that is short or
 needed once may be written out where it is used. Each function returns its value, then its derivatives."""
 _EDGES = """
-`edges` notes where derivatives may mislead: at an exact tie, a kink, a step, or a tolerance that is met on a loop's
-first pass. It has a bit for each input, the first on the right. Where one is set for an input that has an error, the
+`edges` notes where derivatives may mislead: at an exact tie, a kink, a step, a search of many passes, or a
+tolerance that is met at once. It has a bit for each input, the first on the right. Where one is set for an input that has an error, the
 runtime traces the model to see whether it must warn. It plays no part in the numbers."""
 _INTERVALS = """\
 Each input comes as (systematic, sigma, D), where D = systematic + k * sigma is its half-width. An input's
