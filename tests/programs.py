@@ -1,5 +1,8 @@
 """Random scalar programs with branches, loops, helpers and every kind of assignment."""
 
+import math
+
+from hypothesis import reject
 from hypothesis import strategies as st
 
 INPUTS = ("x", "y", "z")
@@ -118,4 +121,11 @@ class Program:
 def programs(draw):
     """A program's source, whose function is `f`, and a point."""
     chance = draw(st.randoms(use_true_random=True))
-    return Program(chance).source, {name: chance.uniform(-1.5, 1.5) for name in INPUTS}
+    source, at = Program(chance).source, {name: chance.uniform(-1.5, 1.5) for name in INPUTS}
+    namespace = {"math": math}
+    exec(source, namespace)
+    try:
+        namespace["f"](**at)
+    except (OverflowError, ValueError):  # Repeated squaring can overflow.
+        reject()
+    return source, at

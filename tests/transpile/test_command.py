@@ -144,7 +144,7 @@ def test_folders_and_settings(write, cli, tmp_path):
     for _ in range(2):
         assert cli().status == 2  # bad.py is refused, and does not keep the others from being written.
     assert sorted(path.name for path in tmp_path.rglob("*_fuzzy.py")) == ["a_fuzzy.py", "b_fuzzy.py"]
-    write("pyproject.toml", "[tool.fuzzy-transpile]\nstrickt = true\n")
+    write("pyproject.toml", "[tool.fuzzy-transpile]\nstrickt = true\n".encode("utf-16"))
     assert "pyproject.toml:2:1: error: unknown key strickt\n    strickt = true\nDid you mean strict?" in cli("lab").err
 
 

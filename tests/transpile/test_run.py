@@ -213,3 +213,8 @@ def test_a_verdict_says_when_the_result_is_doubted_or_was_traced(write, cli):
     write("model.py", "def f(x, gains):\n    return sum(g * x for g in gains)\n")
     cli("model.py")
     assert "traced at the given inputs" in cli("verify", "model.py", "--trials", "1000").out
+
+
+def test_a_print_with_percent_formatting_does_not_stop_a_proof(write, cli):
+    cli(write("model.py", 'def f(x):\n    print("x = %.3f, %g" % (x, x * x))\n    return x * x\n'))
+    assert cli("verify", "model.py").out.startswith("f: proved")

@@ -94,7 +94,8 @@ def _may_be_a_model(path: Path) -> bool:
 
 
 def _table(path: Path) -> dict[str, Any] | None:
-    if not path.is_file() or b"fuzzy-transpile" not in path.read_bytes():
+    # Another project's faults are not ours to report. The zeros are those of UTF-16.
+    if not path.is_file() or b"fuzzy-transpile" not in path.read_bytes().replace(b"\0", b""):
         return None
     file, keys = TomlFile.read(path), ("tool", "fuzzy-transpile")
     table = file.table(keys, _TYPES)

@@ -1,11 +1,13 @@
 """The function in which a model's derivatives become its fuzzy interval."""
 
+from collections.abc import Iterator
+
 from fuzzy_runtime.structure import Route
 
 from ..differentiate.calls import Expanded
 from ..differentiate.namespace import Namespace, unique
 from ..differentiate.naming import derivative_name, word
-from ..differentiate.values import By
+from ..differentiate.values import By, Value
 from .layout import INDENT, bracketed, summed
 
 
@@ -28,7 +30,9 @@ def interval_lines(name: str, expanded: Expanded, namespace: Namespace) -> list[
 
     raw, unused = own("derivatives"), own("_")
     errors = [[own(f"{part}_{label}") for part in ("systematic", "sigma", "D")] for label in labels]
-    stems = {route: "_".join(["result", *filter(None, map(word, route))]) for route in outputs}
+    stems = {
+        route: "_".join(["result", *filter(None, map(word, _named(expanded.returned, route)))]) for route in outputs
+    }
     slopes = {
         (route, by): own(derivative_name(stems[route], [labels[i] for i in by]))
         for route in outputs
@@ -51,7 +55,9 @@ def interval_lines(name: str, expanded: Expanded, namespace: Namespace) -> list[
         for i, coefficient in c.items():
             body += summed(f"{coefficient} = ", _signed(terms[i]), INDENT)
         body += summed(f"{systematic} = ", _signed([f"{c[i]} * {errors[i][0]}" for i in c]), INDENT)
-        body += bracketed(f"{sigma} = {root_sum_square}(", [f"{c[i]} * {errors[i][1]}" for i in c], ")", INDENT)
+        random = [f"{c[i]} * {errors[i][1]}" for i in c]
+        start, end = (f"{root_sum_square}(", ")") if len(random) > 1 else ("", "")
+        body += bracketed(f"{sigma} = {start}", random, end, INDENT)
         returned.append([systematic, sigma, *(c.get(i, "0.0") for i in range(len(labels)))])
     lines = bracketed(f"def {name}(", [raw, *labels], "):", "")
     lines.append(f'{INDENT}"""The fuzzy interval of {expanded.scope.function.name}, from its derivatives."""')
@@ -64,6 +70,12 @@ def interval_lines(name: str, expanded: Expanded, namespace: Namespace) -> list[
             lines.append(f"{INDENT}{', '.join(part if part in used else unused for part in parts)} = {label}")
     tuples = [line for each in returned for line in bracketed("(", each, "),", INDENT * 2)]
     return [*lines, *body, *([f"{INDENT}return (", *tuples, f"{INDENT})"] if tuples else [f"{INDENT}return ()"])]
+
+
+def _named(whole: Value, route: Route) -> Iterator[object]:
+    for key in route:
+        yield whole.fields[key] if whole.fields and isinstance(key, int) else key
+        whole = whole.items[key]
 
 
 def _signed(terms: list[str]) -> list[str]:

@@ -28,8 +28,8 @@ the statement's other variables fixed. A derivative that is constant stands in a
 needed once may be written out where it is used. Each function returns its value, then its derivatives."""
 _EDGES = """
 `edges` notes where derivatives may mislead: at an exact tie, a kink, a step, a search of many passes, or a
-tolerance that is met at once. It has a bit for each input, the first on the right. Where one is set for an input that has an error, the
-runtime traces the model to see whether it must warn. It plays no part in the numbers."""
+tolerance that is met at once. It has a bit for each input, the first on the right. Where one is set for an input
+that has an error, the runtime traces the model to see whether it must warn. It plays no part in the numbers."""
 _INTERVALS = """\
 Each input comes as (systematic, sigma, D), where D = systematic + k * sigma is its half-width. An input's
 coefficient c is the size of its derivative, plus as much as that can change within the half-widths. At first

@@ -13,7 +13,7 @@ import numpy as np
 from .findings import Branch
 from .library import holds_symbolic, meaning
 from .rewrite import Site, rewritten
-from .symbolic import MARK, TOO_LONG, Constant, Run, Symbolic, binary, is_number
+from .symbolic import MARK, TOO_LONG, Constant, Run, Symbolic, binary, concrete, is_number
 
 _NOT_ENTERED = {"numpy", "scipy", "pandas", "matplotlib", "numba", *sys.stdlib_module_names}
 _NEED_THEIR_CALLER = (super, locals, globals, vars, eval, exec, dir)
@@ -39,6 +39,8 @@ class Follower:
             if not whole:
                 result = binary(name, left, right)
                 return self._noted(result) if name == "pow" else result
+        if name == "mod" and isinstance(left, str):  # Formatting, which like an f-string only shows the numbers.
+            right = tuple(map(concrete, right)) if type(right) is tuple else concrete(right)
         return getattr(operator, in_place + name)(left, right)
 
     def _noted(self, result: Any) -> Any:
