@@ -11,10 +11,10 @@ import numpy as np
 from .amounts import number, numbers
 from .corridor import ROUNDING, Line, corridor, curvature, held_when_left_out
 from .derivatives import Floats
+from .documents import plain, read_document
 from .errors import BadValue
 from .files import write_text
 from .measurement import Measurement
-from .saved import plain, read_document
 from .settings import settings
 
 FORMAT = 1

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from . import saved
 from .errors import PropagationError
 from .evaluation import Evaluation
 from .gum import Covariance, Gum
@@ -180,16 +181,12 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as JSON, with all that a later model needs to keep its dependence on the inputs."""
-        from . import saved
-
         saved.write(path, [saved.Output("result", None, self)])
 
     @staticmethod
     def load(path: str | os.PathLike[str], output: str | None = None) -> "Result":
         """Read a saved result. `output` picks one by name from a file that holds several."""
-        from . import saved
-
-        return saved.read(path, output).result
+        return Result._of(*saved.read(path, output))
 
     def __getitem__(self, index: Any) -> "Result":
         value = self._array()[index]

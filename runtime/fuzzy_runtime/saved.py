@@ -1,7 +1,6 @@
 """Results as versioned JSON, so that one calibration can feed the next."""
 
 import json
-import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .documents import plain, read_document
 from .errors import BadValue, PropagationError
 from .evaluation import Evaluation
 from .files import write_text
@@ -16,7 +16,6 @@ from .inputs import Inputs
 from .matrices import Listed
 from .measurement import Measurement
 from .norms import NAMED
-from .result import Result
 from .settings import settings
 
 FORMAT = 1
@@ -28,31 +27,16 @@ _STATED = ("systematic", "distribution", "std", "sigma", "dof", "independent", "
 class Output(NamedTuple):
     name: str
     unit: str | None
-    result: Result
+    result: Any
 
 
-def plain(content: Any) -> Any:
-    """The content in JSON's types, with null for a number that is not finite."""
-    if isinstance(content, np.ndarray | np.generic):
-        content = content.tolist()
-    if isinstance(content, dict):
-        return {key: plain(part) for key, part in content.items()}
-    if isinstance(content, list | tuple):
-        return [plain(part) for part in content]
-    return None if isinstance(content, float) and not math.isfinite(content) else content
+class Parts(NamedTuple):
+    """What a `Result` is made of."""
 
-
-def read_document(path: str | os.PathLike[str], kind: str, newest: int) -> dict[str, Any]:
-    """The content of one of our JSON files, once its kind and format are known to be ones that can be read."""
-    try:
-        document = json.loads(Path(path).read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise BadValue(f"{path} is not JSON ({error}). Save it again.") from None
-    if not isinstance(document, dict) or document.get("kind") != kind or type(document.get("format")) is not int:
-        raise BadValue(f'{path} does not hold {kind}: it lacks "kind": "{kind}" or its "format".')
-    if not 1 <= document["format"] <= newest:
-        raise BadValue(f"{path} has format {document['format']}, and this version reads up to {newest}. Upgrade.")
-    return document
+    evaluation: Evaluation
+    outputs: Any
+    value: Any
+    warnings: tuple[str, ...]
 
 
 def write(path: str | os.PathLike[str], outputs: Sequence[Output]) -> None:
@@ -86,7 +70,7 @@ def write(path: str | os.PathLike[str], outputs: Sequence[Output]) -> None:
     write_text(Path(path), json.dumps(plain(document), indent=1, ensure_ascii=False) + "\n")
 
 
-def _derivatives(name: str, result: Result) -> dict[str, Any]:
+def _derivatives(name: str, result: Any) -> dict[str, Any]:
     """Rows [element, input, value] and [element, input, input, value] for those not 0, and one triangle only."""
     listing = result._evaluation.listing(result._rows, _MOST_DERIVATIVES)
     if listing is None:
@@ -98,19 +82,19 @@ def _derivatives(name: str, result: Result) -> dict[str, Any]:
     }
 
 
-def read(path: str | os.PathLike[str], output: str | None = None) -> Output:
+def read(path: str | os.PathLike[str], output: str | None = None) -> Parts:
     document = read_document(path, KIND, FORMAT)
     try:
         entries = {entry["name"]: entry for entry in document["outputs"]}
         if output in entries or (output is None and len(entries) == 1):
             entry = next(iter(entries.values())) if output is None else entries[output]
-            return Output(entry["name"], entry["unit"], _result(entry, document["measurements"], str(path)))
+            return _parts(entry, document["measurements"], str(path))
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError, PropagationError) as error:
         raise BadValue(f"{path} is damaged ({type(error).__name__}: {error}). Save it again.") from None
     raise BadValue(f"{path} holds the outputs {', '.join(map(repr, entries))}. Choose one with output.")
 
 
-def _result(entry: dict[str, Any], measurements: dict[str, Any], where: str) -> Result:
+def _parts(entry: dict[str, Any], measurements: dict[str, Any], where: str) -> Parts:
     named = [("", str(measurements[key]["name"]), _measurement(key, measurements[key])) for key in entry["inputs"]]
     inputs = Inputs(named, settings(entry["norm"], entry["alpha"], entry["order"]))
     value = np.array(entry["value"], dtype=float)
@@ -122,7 +106,7 @@ def _result(entry: dict[str, Any], measurements: dict[str, Any], where: str) -> 
     derivatives = Listed.from_triangle((element, i, slopes), (curved, j, k, bends), m, n)
     evaluation = Evaluation(value.ravel(), derivatives, inputs, form=str(entry["form"]), where=where)
     warnings = tuple(map(str, entry["warnings"]))
-    return Result._of(evaluation, np.arange(m).reshape(value.shape), value if value.ndim else float(value), warnings)
+    return Parts(evaluation, np.arange(m).reshape(value.shape), value if value.ndim else float(value), warnings)
 
 
 def _columns(rows: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:

@@ -186,6 +186,8 @@ def test_a_measured_value_for_an_option_is_traced(load):
         ("a = 1.0\npairs = enumerate(a * k for k in (1, 2))\na = x\nreturn sum(v for _, v in pairs)", 3),
         ("d = {'a': x, 'b': 0 * x} if x < 0 else {'b': 7 * x, 'a': x}\nfirst, _ = list(d.values())\nreturn first", 7),
         ("return x * np.array(2.0)", 2),
+        ("k = np.array(2.0)\na = x * k\nk *= 2\nreturn a + x * k", 6),
+        ("k = np.array(2.0)\nj = k\nk *= x\nreturn j + x", 3),
         ("p = (x, x) if x < 0 else [1.0, 2.0, 3.0]\nreturn sum(v * x for v in p)", 6),
         ("GROWING.append(4.0)\nreturn sum([c * x for c in GROWING[:3]][:]) + sum(tuple(0 * x for c in GROWING))", 7),
         ("try:\n    return math.log(-x)\nexcept ValueError:\n    return 5 * x", 5),

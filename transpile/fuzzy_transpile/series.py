@@ -18,9 +18,9 @@ from fuzzy_runtime.derivatives import Floats
 from fuzzy_runtime.inputs import element_name
 from fuzzy_runtime.structure import leaves
 
+from .build import check_not_read
 from .case import Case, by_position
 from .collector import seldom_collecting
-from .commands.arguments import check_not_read
 from .entry import Entry
 from .problems import Problem, TranspileError, printable
 from .running import running

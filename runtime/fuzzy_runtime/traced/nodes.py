@@ -15,8 +15,8 @@ from ..derivatives import Floats, Indices
 # Slots of a whole array. A run of them is a slice, and a slice of one slot is broadcast.
 Slots = slice | Indices
 
-# One number: its slot, its edges (p, slope) and its curves (p, q, bend). A bare tuple, since there may be millions.
-Single = tuple[int, Sequence[tuple[int, float]], Sequence[tuple[int, int, float]]]
+# The node of one number is a bare tuple, since there may be millions: its slot, its edges (p, slope) and its curves
+# (p, q, bend).
 
 
 class Block(NamedTuple):

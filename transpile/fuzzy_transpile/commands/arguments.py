@@ -1,10 +1,7 @@
 """The arguments that several commands share."""
 
 import argparse
-from collections.abc import Iterable
 from pathlib import Path
-
-from ..problems import Problem, TranspileError
 
 
 def parser(command: str, description: str) -> argparse.ArgumentParser:
@@ -34,12 +31,6 @@ def parse(using: argparse.ArgumentParser, arguments: list[str]) -> argparse.Name
     if getattr(given, "limits", None) and not given.limits[0] <= given.limits[1]:
         using.error("--limits takes the low limit first, then the high one")
     return given
-
-
-def check_not_read(output: Path, read: Iterable[Path]) -> None:
-    """Refuse to write over a file that the command reads, by whatever path or link."""
-    if output.is_file() and any(output.samefile(each) for each in read):
-        raise TranspileError(Problem(str(output), "is an input, so it cannot be the output", "Name another file."))
 
 
 def _is_negative_number(word: str) -> bool:

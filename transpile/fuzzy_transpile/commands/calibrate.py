@@ -6,6 +6,7 @@ from pathlib import Path
 
 from fuzzy_runtime.errors import BadValue
 
+from ..build import check_not_read
 from ..problems import Problem, TranspileError, printable
 from ..tables.form import Form
 from . import arguments
@@ -41,7 +42,7 @@ def main(words: list[str]) -> int:
     except BadValue as error:
         raise TranspileError(Problem(str(given.table), str(error))) from None
     for path in filter(None, (given.plot, given.output)):
-        arguments.check_not_read(path, [given.table])
+        check_not_read(path, [given.table])
     if given.plot:
         from ..calibrating.plot import draw
 

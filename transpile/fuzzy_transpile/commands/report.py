@@ -4,6 +4,7 @@ import importlib.util
 import sys
 from pathlib import Path
 
+from ..build import check_not_read
 from ..problems import Problem, TranspileError, printable
 from . import arguments
 from .verify import add_audit
@@ -36,10 +37,10 @@ def main(words: list[str]) -> int:
     inputs: Path = given.inputs or model.with_suffix(".toml") if model.name else model
     name = given.function or (InputsFile(inputs).function if model.is_file() else None)
     files = Files.read(model, given.generated, Options((name,) if name else (), numeric=tuple(given.numeric)))
-    arguments.check_not_read(output, [each for each in (model, inputs, files.path) if each.exists()])
+    check_not_read(output, [each for each in (model, inputs, files.path) if each.exists()])
     found = audit(files, given, one_function=True)
     if found.case:
-        arguments.check_not_read(output, found.case.files)
+        check_not_read(output, found.case.files)
         if not found.outputs and found.passed:
             found.case.evaluate()  # It says why there is no result to report.
 

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from ..build import check_not_read
 from ..problems import Problem, TranspileError, printable
 from ..tables.form import Form
 from . import arguments
@@ -49,7 +50,7 @@ def main(words: list[str]) -> int:
         return 0
     outputs = case.evaluate()
     if given.save:
-        arguments.check_not_read(given.save, case.files)
+        check_not_read(given.save, case.files)
         if given.save.is_file() and saved.KIND.encode() not in given.save.read_bytes()[:200]:
             raise TranspileError(
                 Problem(str(given.save), "exists, and is not a saved result", "Give --save another path.")

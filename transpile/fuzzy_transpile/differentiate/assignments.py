@@ -48,6 +48,8 @@ def target_of(w: Writer, target: s.Expr) -> s.Expr:
 
 def _update(w: Writer, statement: s.Assign) -> None:
     target, operator = statement.targets[0], statement.operator
+    if isinstance(target, s.Name) and target in w.env and w.env[target].array:
+        raise Unsupported("an array is changed in place")
     if w.is_exact(target) and (w.is_exact(statement.value) or not isinstance(target, s.Name)):
         value = w.evaluate(statement.value)
         if value.measured:
@@ -56,17 +58,8 @@ def _update(w: Writer, statement: s.Assign) -> None:
         assignment = s.Assign((w.plain(target),), value.expr, operator)
         if before and isinstance(target, s.Name):
             after = searches.narrowed(w, statement.value, before)
-            w.store(
-                [
-                    (
-                        target,
-                        replace(
-                            after, sites=after.sites | value.sites, shared=before.shared or value.shared, length=None
-                        ),
-                    )
-                ],
-                assignment,
-            )
+            after = replace(after, sites=after.sites | value.sites, shared=after.shared or value.shared, length=None)
+            w.store([(target, after)], assignment)
         else:
             w.live_sites |= value.all_sites
             w.emit(assignment)

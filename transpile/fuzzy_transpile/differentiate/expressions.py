@@ -21,6 +21,7 @@ _BINARY = {
     "//": ("operator.floordiv", "dividend", "divisor"),
 }
 _EAGER = {"sum", "fsum", "prod", "list", "tuple", "set", "dict", "min", "max", "any", "all", "sorted", "join", "next"}
+_ARRAY_MAKERS = {"array", "asarray", "asanyarray", "zeros", "ones", "full", "empty", "zeros_like", "ones_like"}
 _REFLECTION = {s.Name(name) for name in ("locals", "vars", "eval", "exec", "globals")}
 
 
@@ -108,8 +109,9 @@ def _exact(w: Writer, node: s.Expr) -> Value:
         for each in node.walk()
     )
     tested = reduce(or_, (w.env[each].tested for each in node.variables if each in w.env), 0)
+    array = isinstance(node, s.Call) and described(node.function) in _ARRAY_MAKERS
     length = containers.guessed_length(w, node)
-    return Value(w.plain(node), sites=_sites(w, node), shared=shared, tested=tested, length=length)
+    return Value(w.plain(node), sites=_sites(w, node), shared=shared, array=array, tested=tested, length=length)
 
 
 def _sites(w: Writer, node: s.Expr) -> frozenset[object]:

@@ -29,6 +29,7 @@ class Value:
     fields: tuple[str, ...] = ()
     sites: frozenset[object] = frozenset()  # The kinks and steps that it has passed through.
     shared: bool = False  # It may be an array that another name refers to.
+    array: bool = False  # It is one, though perhaps of one number, which float() would accept.
     magnitude: bool = False  # It is an absolute value, so a comparison with it may test a tolerance.
     tested: int = 0  # It is the outcome of comparing values that depend on these inputs.
     input: int | None = None  # It is this input itself.
@@ -105,6 +106,7 @@ def joined(values: Sequence[Value], slope: Callable[[Route, By], Expr], to: Expr
         sites=frozenset().union(*(value.sites for value in values)),
         shared=any(value.shared for value in values),
         tested=reduce(or_, (value.tested for value in values)),
+        array=any(value.array for value in values),
         magnitude=any(value.magnitude for value in values),
         # An option with a default, as in `if mode is None: mode = "low"`, is still that option.
         input=next(iter(inputs)) if len(inputs := {v.input for v in values if v.measured}) == 1 else None,

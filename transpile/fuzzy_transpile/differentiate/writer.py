@@ -238,7 +238,13 @@ class Writer(ABC):
 
         if not (value.measured or value.all_sites):
             # A list that holds nothing measured may be changed by code that we do not follow.
-            value = Value(value.expr, shared=value.shared, tested=value.tested, length=len(value.items) or value.length)
+            value = Value(
+                value.expr,
+                shared=value.shared,
+                array=value.array,
+                tested=value.tested,
+                length=len(value.items) or value.length,
+            )
         moved = self.env[variable] = value.moved(variable, slope)
         # From now on the temporaries' values are found under the model's own names.
         pairs = [(value.expr, moved), *((old, Value(moved.slopes[by])) for by, old in value.slopes.items())]

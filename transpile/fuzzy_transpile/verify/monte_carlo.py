@@ -16,7 +16,6 @@ from .guards import within
 from .interval import random_part
 from .subject import Subject, numbers_in
 
-TRIALS = 1_000_000
 SECONDS = 10.0
 _SEED = 101
 _MOST_NUMBERS = 1_000_000  # Drawn at one time.

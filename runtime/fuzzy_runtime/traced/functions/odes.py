@@ -107,19 +107,24 @@ def _runge_kutta(slope: Callable[[Any, Any], Any], start: Any, times: list[Any],
             own + h * sum(w * k[i] for w, k in zip(weights.tolist(), slopes, strict=False)) for i, own in enumerate(y)
         ]
 
+    first, span, wanted = times[0], times[-1] - times[0], as_array(times[1:])
+    # Times as fractions of the whole span. With no span, the one step has no length but still has derivatives.
+    places = (wanted - first) / span if plain(span) else np.ones(len(wanted))
+    ends = (mesh - mesh[0]) / (mesh[-1] - mesh[0]) if plain(span) else np.array([0.0, 1.0])
+    ends = np.interp(np.arange((len(ends) - 1) * parts + 1) / parts, np.arange(len(ends)), ends)
+    steps = np.clip(np.searchsorted(ends, plain(places)) - 1, 0, len(ends) - 2)
     y, states = list(start), []
-    for first, last in itertools.pairwise(times):
-        a, b = plain((first, last))
-        inner = (mesh[(mesh - a) * (b - mesh) > 0] - a) / (b - a)
-        for low, high in itertools.pairwise([0.0, *inner.tolist(), 1.0]):
-            h = (last - first) * ((high - low) / parts)
-            for part in range(parts):
-                t, slopes = first + (last - first) * low + part * h, list[Any]()
-                for weights, share in zip(RK45.A, RK45.C.tolist(), strict=True):
-                    slopes.append(slope(t + share * h, moved(y, h, weights, slopes) if slopes else y))
-                y = moved(y, h, RK45.B, slopes)
-        states.append(y)
-    return as_array(states)
+    for step, (low, high) in enumerate(itertools.pairwise(ends.tolist())):
+        t, h, slopes = first + span * low, span * (high - low), list[Any]()
+        for weights, share in zip(RK45.A, RK45.C.tolist(), strict=True):
+            slopes.append(slope(t + share * h, moved(y, h, weights, slopes) if slopes else y))
+        before, y = y, moved(y, h, RK45.B, slopes)
+        if (inside := steps == step).any():
+            # The method's own interpolation, so that a thousand output times do not cost a thousand steps.
+            x = (places[inside] - low) / (high - low)
+            weights = np.stack([x, x * x, x * x * x, x * x * x * x], axis=1) @ RK45.P.T
+            states.append(as_array(before) + h * (weights @ as_array([*slopes, slope(t + h, y)])))
+    return np.concatenate(states)
 
 
 def _options(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
