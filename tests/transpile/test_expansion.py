@@ -218,3 +218,16 @@ def test_500_lines_grow_in_proportion(load):
     small, large = (load(model(lines), strict=True) for lines in (50, 500))
     assert len(large.__fuzzy_text__.code) < 11 * len(small.__fuzzy_text__.code)
     assert_derivatives([large.f(**measured(AT))], derivatives(model(500), AT))
+
+
+def test_a_dense_hessian_of_many_inputs_is_too_large_to_expand(load):
+    names = [f"x{k}" for k in range(400)]
+    f = load(f"def f({', '.join(names)}):\n    return ({' + '.join(f'{x} * {x}' for x in names)}) ** 0.5\n").f
+    result = f(*(Measurement(1.0, std=0.01) for _ in names))
+    assert (result.form, result.gradient[0]) == ("traced", pytest.approx(1 / 20))
+
+
+def test_a_long_elif_chain_stays_a_chain(load):
+    arms = "".join(f"    elif x < {k}.5:\n        a = {k} * y\n" for k in range(1, 150))
+    f = load(f"def f(x, y):\n    if x < 0:\n        a = y\n{arms}    return a * x\n", strict=True).f
+    assert f(**measured({"x": 140.0, "y": 2.0})).gradient.tolist() == [280, 140 * 140]

@@ -9,10 +9,8 @@ from .naming import word
 from .obstacles import Gap, Obstacle, Unsupported, Whole
 from .scope import bound_by
 from .values import Value
-from .writer import Arm, Writer, as_float
+from .writer import MOST_WRITTEN, Arm, Writer, as_float
 
-# Of three-address statements in one function, which is several times the lines that remain after simplifying.
-MOST_WRITTEN = 200_000
 _MOST_NESTED = 60  # Python allows 100 levels of indentation, and 20 of loops.
 
 
@@ -36,8 +34,6 @@ def run(w: Writer, block: s.Block) -> None:
         w.emit(s.Comment(_quoted(w, statement.place)))
         w.line, w.read, start = statement.place.line, set(), len(w.block)
         try:
-            if w.written > MOST_WRITTEN:
-                raise Whole("its expansion would be too large")
             _statement(w, statement)
         except Unsupported as error:
             w.block[start:] = [_gap(w, error, statement.place.line, statement.place.column)]
@@ -158,10 +154,12 @@ def _replaced(expr: s.Expr, parts: dict[s.Expr, s.Expr]) -> s.Expr:
 
 
 def _branch(w: Writer, statement: s.If) -> None:
-    stem = w.stem
+    stem, start = w.stem, len(w.block)
     test, mask = conditions.with_inputs(w, statement.test)
     w.stem = stem
-    if len(w.guards) > _MOST_NESTED and mask:
+    # An `elif` whose test needs statements of its own becomes an `if` inside an `else`.
+    nests = not all(isinstance(each, s.Edge) for each in w.block[start:])
+    if w.nested > _MOST_NESTED:
         raise Whole("its branches are nested too deeply")
 
     def arm(block: s.Block) -> Arm[None]:
@@ -170,10 +168,12 @@ def _branch(w: Writer, statement: s.If) -> None:
         if leaves and w.loops and not isinstance(last, s.Raise):
             w.loops[-1].mask |= mask
         w.guards.append(0 if leaves else mask)
+        w.nested += nests
         try:
             return w.arm(lambda: _guarded(w, block, mask * isinstance(last, s.Return)))
         finally:
             w.guards.pop()
+            w.nested -= nests
 
     w.fork(test, arm(statement.body), arm(statement.orelse))
 

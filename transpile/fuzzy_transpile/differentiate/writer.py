@@ -12,10 +12,11 @@ from .. import syntax as s
 from ..algebra import ZERO, constant, is_multiple, is_simple, literal
 from ..read.resolve import Module
 from .naming import derivative_name, described, kind_of, word
-from .obstacles import Gap, NotNumbers, Unsupported
+from .obstacles import Gap, NotNumbers, Unsupported, Whole
 from .scope import Scope
 from .values import By, Value, joined
 
+MOST_WRITTEN = 100_000  # operations in one function, before simplifying. Nobody would check more with a pencil.
 T = TypeVar("T")
 _MAY_CHANGE = {s.Subscript, s.Attribute, s.Verbatim, s.Display}
 Env = dict[s.Variable, Value]
@@ -58,7 +59,7 @@ class Writer(ABC):
         self.line = 0
         self.stem = "value"  # What the current statement assigns.
         self.read: set[s.Variable] = set()  # What it has read so far.
-        self.written = 0
+        self.written = self.nested = 0
         self._slope_variables: dict[tuple[s.Variable, Route, By], s.Temp] = {}
         self._outputs: dict[str, list[s.Temp]] = {}
         self._clock = 0
@@ -125,6 +126,8 @@ class Writer(ABC):
             return expr
         if known := self.recall(expr):
             return known.expr
+        if self.written > MOST_WRITTEN:
+            raise Whole("its expansion would be too large")
         self.emit(s.Let(temp, expr, role))
         self.remember(expr, Value(temp))
         return temp
