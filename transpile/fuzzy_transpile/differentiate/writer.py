@@ -16,7 +16,7 @@ from .obstacles import Gap, NotNumbers, Unsupported, Whole
 from .scope import Scope
 from .values import By, Value, joined
 
-MOST_WRITTEN = 100_000  # operations in one function, before simplifying. Nobody would check more with a pencil.
+MOST_WRITTEN = 60_000  # operations in one function, before simplifying. Nobody would check more with a pencil.
 T = TypeVar("T")
 _MAY_CHANGE = {s.Subscript, s.Attribute, s.Verbatim, s.Display}
 Env = dict[s.Variable, Value]
