@@ -48,13 +48,7 @@ class Case:
         source = Source.read(path)
         chosen_functions(source, [given.function] if given.function else ())
         inputs = InputsFile(given.inputs or path.with_suffix(".toml"))
-        chosen = inputs.settings | {
-            key: value for key in ("norm", "alpha", "order") if (value := getattr(given, key)) is not None
-        }
-        try:
-            settings(**chosen)
-        except BadValue as error:
-            raise TranspileError(Problem("fuzzy-transpile", str(error))) from None
+        chosen = chosen_settings(given, inputs)
         name = given.function or inputs.function or only_function(source)
         generated = generate(path, options_for(path, Options((name,), numeric=tuple(given.numeric))))
         for warning in generated.hazards:
@@ -107,6 +101,17 @@ class Case:
                     ["outputs", name], f"{self.function.__name__} has no output called {name}", remedy
                 )
         return names
+
+
+def chosen_settings(given: argparse.Namespace, inputs: InputsFile | None) -> dict[str, Any]:
+    """The norm, α and order. The command line overrides the inputs file."""
+    chosen = dict(inputs.settings if inputs else {})
+    chosen |= {key: value for key in ("norm", "alpha", "order") if (value := getattr(given, key)) is not None}
+    try:
+        settings(**chosen)
+    except BadValue as error:
+        raise TranspileError(Problem("fuzzy-transpile", str(error))) from None
+    return chosen
 
 
 def _output_name(function: str, route: Route, whole: Any) -> str:

@@ -38,6 +38,10 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " if c == "\t" else ascii(c)[1:-1] for c in text)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def suggestion(word: str, known: Collection[str], what: str) -> str:
     close = [each for each in known if each.lower() == word.lower()] or difflib.get_close_matches(word, known, n=1)
     return f"Did you mean {close[0]}?" if close else f"The {what} are: {', '.join(known) or 'none'}."

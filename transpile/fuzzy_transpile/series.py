@@ -22,13 +22,13 @@ from .build import check_not_read
 from .case import Case, by_position
 from .collector import seldom_collecting
 from .entry import Entry
-from .problems import Problem, TranspileError, printable
+from .problems import Problem, TranspileError, counted, printable
 from .running import running
 from .tables.form import Form
 from .tables.header import matches
 from .tables.output import writing
 from .tables.rows import Rows
-from .tables.table import Chunk, Table, counted
+from .tables.table import Chunk, Table
 
 _SUFFIXES = ("", "_systematic", "_sigma", "_low", "_high")
 _PROBED = 24  # Evenly spaced rows of the first chunk. Later chunks have fewer.

@@ -11,7 +11,7 @@ import numpy as np
 
 from fuzzy_runtime.derivatives import Floats
 
-from ..problems import Problem, TranspileError
+from ..problems import Problem, TranspileError, counted
 from . import header, sheets
 from .cells import Numbers, is_ambiguous, marks_shown, meanings, quoted
 from .form import Form
@@ -161,10 +161,6 @@ def column_names(path: Path, form: Form, hint: str) -> list[str]:
     hinted = [each for sheet in found if (each := header.with_names(sheet, [hint], form))]
     chosen = max(hinted, key=lambda each: len(each.names)) if hinted else header.likeliest(found, form)
     return [name.strip() for name in chosen.names if name.strip()]
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def _filled(row: list[str]) -> int:

@@ -13,13 +13,11 @@ import numpy as np
 
 from fuzzy_runtime import Measurement, Model, Result
 from fuzzy_runtime.arguments import own_objects
-from fuzzy_runtime.errors import BadValue
-from fuzzy_runtime.settings import settings
 
-from ..case import Case, Output, by_position, only_function
+from ..case import Case, Output, by_position, chosen_settings, only_function
 from ..inputs_file import InputsFile
 from ..pipeline import chosen_functions
-from ..problems import Problem, TranspileError
+from ..problems import TranspileError
 from ..running import running
 from .files import Files
 from .findings import Verdict
@@ -50,7 +48,7 @@ def audit(files: Files, given: argparse.Namespace, *, one_function: bool = False
     inputs_path: Path = given.inputs or path.with_suffix(".toml")
     inputs = InputsFile(inputs_path) if given.inputs or one_function or inputs_path.exists() else None
     definitions = chosen_functions(files.source, [given.function]) if given.function else []
-    chosen = _settings(given, inputs)
+    chosen = chosen_settings(given, inputs)
     if files.problems:
         return found
     model, generated = files.import_model(), files.import_generated()
@@ -74,16 +72,6 @@ def audit(files: Files, given: argparse.Namespace, *, one_function: bool = False
         else:
             _check(found, model, public.using(**chosen), None, given.trials)
     return found
-
-
-def _settings(given: argparse.Namespace, inputs: InputsFile | None) -> dict[str, Any]:
-    chosen = dict(inputs.settings if inputs else {})
-    chosen |= {key: value for key in ("norm", "alpha", "order") if (value := getattr(given, key)) is not None}
-    try:
-        settings(**chosen)
-    except BadValue as error:
-        raise TranspileError(Problem("fuzzy-transpile", str(error))) from None
-    return chosen
 
 
 def _function_with_inputs(

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..case import Output
 from ..present import with_unit
-from ..problems import printable
+from ..problems import counted, printable
 from .audit import Audit
 from .findings import UNCHECKED, Branch, Failure, Verdict
 from .monte_carlo import Summary
@@ -18,10 +18,6 @@ from .monte_carlo import Summary
 FORMAT = 1
 _MOST_LINES = 25
 _CLAUSE_8 = "    Clause 8 of JCGM 101 judges the GUM's interval for this model. It says nothing of the generated code."
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def headline(verdict: Verdict) -> str:
