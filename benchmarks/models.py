@@ -9,7 +9,7 @@ import numpy as np
 import fuzzy_transpile
 from fuzzy_runtime import Measurement
 from fuzzy_runtime.measurement import DIVISORS
-from fuzzy_runtime.settings import DEFAULT
+from fuzzy_runtime.method.settings import DEFAULT
 from fuzzy_transpile.inputs_file import InputsFile
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"

@@ -1,19 +1,20 @@
 """What generated modules import: measurements, fuzzy intervals and results."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .batch import Batch
     from .calibration import Calibration
-    from .correlations import correlated
     from .errors import NotExpanded, PropagationError, UncertaintyWarning
-    from .expansion import Expansion
+    from .generated.expansion import Expansion
+    from .generated.model import Model, model
+    from .generated.origin import Origin
     from .interval import FuzzyInterval
     from .measurement import Measurement
-    from .models import Model, model
+    from .method.correlations import correlated
     from .norms import LUKASIEWICZ, PRODUCT, Norm
-    from .origin import Origin
     from .pbox import PBox
     from .result import Result, correlation
 
@@ -21,17 +22,17 @@ if TYPE_CHECKING:
 _HOMES = {
     "Batch": "batch",
     "Calibration": "calibration",
-    "correlated": "correlations",
+    "correlated": "method.correlations",
     "correlation": "result",
-    "Expansion": "expansion",
+    "Expansion": "generated.expansion",
     "FuzzyInterval": "interval",
     "LUKASIEWICZ": "norms",
     "Measurement": "measurement",
-    "Model": "models",
-    "model": "models",
+    "Model": "generated.model",
+    "model": "generated.model",
     "Norm": "norms",
     "NotExpanded": "errors",
-    "Origin": "origin",
+    "Origin": "generated.origin",
     "PBox": "pbox",
     "PRODUCT": "norms",
     "PropagationError": "errors",
@@ -69,3 +70,15 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+class _MovedModules:
+    """Python asks this last, for a module that it has not found."""
+
+    @staticmethod
+    def find_spec(name: str, *_: object) -> Any:
+        is_ours = name.startswith(f"{__name__}.")
+        return importlib.import_module(".storage.old_names", __name__).spec_of(name) if is_ours else None
+
+
+sys.meta_path.append(_MovedModules)

@@ -8,11 +8,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .amounts import amount, number, numbers
 from .errors import BadValue
 from .interval import FuzzyInterval
+from .method.amounts import amount, number, numbers
+from .method.settings import Settings, settings, student
 from .norms import PRODUCT, Norm
-from .settings import Settings, settings, student
 
 # What a systematic bound is divided by to give a standard uncertainty.
 DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "arcsine": math.sqrt(2)}

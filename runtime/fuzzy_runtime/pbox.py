@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .derivatives import Floats
 from .errors import BadValue
 from .interval import FuzzyInterval
+from .method.derivatives import Floats
 from .norms import PRODUCT, Norm
 
 

@@ -7,17 +7,17 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from . import saved
 from .errors import PropagationError
-from .evaluation import Evaluation
-from .gum import Covariance, Gum
-from .inputs import Inputs
 from .interval import FuzzyInterval
-from .matrices import MOST_DENSE, check_fits, dense
 from .measurement import Measurement
-from .propagation import random_parts, tuples
+from .method.evaluation import Evaluation
+from .method.gum import Covariance, Gum
+from .method.inputs import Inputs
+from .method.matrices import MOST_DENSE, check_fits, dense
+from .method.propagation import random_parts, tuples
+from .method.settings import DEFAULT
 from .rounding import formatted
-from .settings import DEFAULT
+from .storage import saved
 
 _MOST_BUDGET_ROWS = 2_000_000
 

@@ -50,7 +50,7 @@ def test_the_corridor_is_the_linear_programs_and_holds_every_point(seed):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_coverage_is_that_of_leaving_out_every_point_in_turn(seed):
-    from fuzzy_runtime.corridor import corridor
+    from fuzzy_runtime.calibration.corridor import corridor
 
     x, y = points(seed)
     lines = [corridor(np.delete(x, at), np.delete(y, at)) for at in range(len(x))]

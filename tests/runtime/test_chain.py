@@ -9,16 +9,8 @@ import warnings
 import numpy as np
 import pytest
 
-from fuzzy_runtime import (
-    Measurement,
-    PropagationError,
-    Result,
-    UncertaintyWarning,
-    chain,
-    correlated,
-    correlation,
-    evaluation,
-)
+from fuzzy_runtime import Measurement, PropagationError, Result, UncertaintyWarning, correlated, correlation
+from fuzzy_runtime.method import chain, evaluation
 
 pytestmark = pytest.mark.filterwarnings("error")
 MODEL = """

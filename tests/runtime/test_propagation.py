@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fuzzy_runtime import Measurement, PropagationError, UncertaintyWarning, correlated, propagation
+from fuzzy_runtime import Measurement, PropagationError, UncertaintyWarning, correlated
+from fuzzy_runtime.method import propagation
 
 pytestmark = pytest.mark.filterwarnings("error")
 K = math.sqrt(-2 * math.log(0.05))

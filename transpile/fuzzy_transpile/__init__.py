@@ -19,7 +19,7 @@ def load(
     numeric: Iterable[str] = (),
 ) -> ModuleType:
     """Transpile a model in memory and import the result. The arguments are those of the command line."""
-    from fuzzy_runtime.modules import run
+    from fuzzy_runtime.generated.loader import run
 
     from .header import Options
     from .pipeline import generate

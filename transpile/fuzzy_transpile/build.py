@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from fuzzy_runtime.files import write_text
+from fuzzy_runtime.storage.files import write_text
 
 from .header import Header, is_generated
 from .problems import Problem, TranspileError

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from fuzzy_runtime import Model, Result, modules
+from fuzzy_runtime import Model, Result
 from fuzzy_runtime.errors import BadValue
-from fuzzy_runtime.inputs import element_name
-from fuzzy_runtime.settings import settings
+from fuzzy_runtime.generated import loader
+from fuzzy_runtime.method.inputs import element_name
+from fuzzy_runtime.method.settings import settings
 from fuzzy_runtime.structure import Route, leaves
 
 from .entry import Entry
@@ -54,7 +55,7 @@ class Case:
         for warning in generated.hazards:
             print(warning, file=sys.stderr)
         with running(path, importing=generated.text):
-            module = modules.run(generated.text)
+            module = loader.run(generated.text)
         return cls(path, inputs, generated, getattr(module, name).using(**chosen))
 
     @property

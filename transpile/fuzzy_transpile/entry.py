@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from fuzzy_runtime import Measurement, Result
-from fuzzy_runtime.amounts import numbers
 from fuzzy_runtime.calibration import Calibration
-from fuzzy_runtime.derivatives import Floats
 from fuzzy_runtime.errors import BadValue
+from fuzzy_runtime.method.amounts import numbers
+from fuzzy_runtime.method.derivatives import Floats
 
 from .members import enum_of, member
 from .problems import TranspileError

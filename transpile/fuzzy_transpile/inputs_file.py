@@ -11,7 +11,7 @@ import numpy as np
 
 from fuzzy_runtime import Measurement, correlated
 from fuzzy_runtime.errors import BadValue
-from fuzzy_runtime.settings import DEFAULT, settings
+from fuzzy_runtime.method.settings import DEFAULT, settings
 
 from .entry import Entry
 from .problems import Problem, TranspileError, suggestion

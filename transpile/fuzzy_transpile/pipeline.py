@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from fuzzy_runtime.modules import Text
+from fuzzy_runtime.generated.loader import Text
 
 from .collector import seldom_collecting
 from .differentiate.namespace import Namespace

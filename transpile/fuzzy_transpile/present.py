@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from fuzzy_runtime import FuzzyInterval
-from fuzzy_runtime.documents import plain
 from fuzzy_runtime.result import correlation_matrix
+from fuzzy_runtime.storage.documents import plain
 
 from .case import Case, Output
 from .problems import printable

@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fuzzy_runtime import PropagationError, UncertaintyWarning, modules
+from fuzzy_runtime import PropagationError, UncertaintyWarning
+from fuzzy_runtime.generated import loader
 
 from .header import copy_lines
 from .problems import Problem, TranspileError
@@ -19,7 +20,7 @@ from .read.source import Source
 
 
 @contextlib.contextmanager
-def running(path: Path, *, quiet: bool = False, importing: modules.Text | None = None) -> Iterator[None]:
+def running(path: Path, *, quiet: bool = False, importing: loader.Text | None = None) -> Iterator[None]:
     """Run the user's code: what it prints goes to standard error, or nowhere, and what it raises becomes a Problem.
 
     `importing` is the generated module, while it is being imported.
@@ -67,7 +68,7 @@ def _output_diverted(quiet: bool) -> Iterator[None]:
         os.close(kept)
 
 
-def _problem(path: Path, error: BaseException, imported: modules.Text | None) -> Problem:
+def _problem(path: Path, error: BaseException, imported: loader.Text | None) -> Problem:
     source, line = Source.read(path), 0
     if isinstance(error, PropagationError):
         place, _, message = str(error).partition(": ")

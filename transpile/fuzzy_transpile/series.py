@@ -14,8 +14,8 @@ import numpy as np
 
 from fuzzy_runtime import Measurement
 from fuzzy_runtime.batch import Batch
-from fuzzy_runtime.derivatives import Floats
-from fuzzy_runtime.inputs import element_name
+from fuzzy_runtime.method.derivatives import Floats
+from fuzzy_runtime.method.inputs import element_name
 from fuzzy_runtime.structure import leaves
 
 from .build import check_not_read

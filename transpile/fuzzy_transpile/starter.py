@@ -4,7 +4,7 @@ import ast
 import re
 from pathlib import Path
 
-from fuzzy_runtime.files import write_text
+from fuzzy_runtime.storage.files import write_text
 
 from .case import only_function
 from .pipeline import chosen_functions

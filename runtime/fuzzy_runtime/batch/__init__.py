@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import own_objects
+from ..calling.arguments import own_objects
 from ..errors import BadValue, PropagationError, UncertaintyWarning
 from ..result import Result
 from ..structure import Route, leaves, map_leaves

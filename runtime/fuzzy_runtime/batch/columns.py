@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BadValue
-from ..expansion import Expansion
+from ..generated.expansion import Expansion
 from ..measurement import Measurement
 from ..result import Result
 

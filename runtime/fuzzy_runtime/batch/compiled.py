@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..files import write_text
 from ..rules import dotted_name, table_slope
+from ..storage.files import write_text
 from .row import CLOSER_LOOK
 from .specialise import CHECK, NotVectorised, Specialised, code
 from .variables import names_in

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..expansion import Expansion
-from ..origin import Origin
-from ..settings import Settings
+from ..generated.expansion import Expansion
+from ..generated.origin import Origin
+from ..method.settings import Settings
 from . import blocks
 from .columns import Columns
 from .outcome import Batch

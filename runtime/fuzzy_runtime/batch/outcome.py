@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..interval import FuzzyInterval
-from ..settings import Settings
+from ..method.settings import Settings
 
 
 class Batch:

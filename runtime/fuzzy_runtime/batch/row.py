@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..correlations import stated_pairs
-from ..derivatives import is_output
-from ..expansion import Expansion
+from ..generated.expansion import Expansion
 from ..measurement import Measurement
+from ..method.correlations import stated_pairs
+from ..method.derivatives import is_output
 from ..result import Result
 from ..structure import Route, leaves
 from .columns import Columns

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..origin import Origin
+from ..generated.origin import Origin
 from ..rules import dotted_name, table_slope
 from .variables import names_in, of_the_model, running_sums
 

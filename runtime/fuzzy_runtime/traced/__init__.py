@@ -5,7 +5,7 @@ or more Python code. `values` and `protocols` are the stand-ins, which `operatio
 and `verdict` decide what to warn of, and `graph` gives the derivatives.
 """
 
-from .registry import HANDLERS
+from .interception.registry import HANDLERS
 from .run import trace
 
 __all__ = ["supported", "trace"]

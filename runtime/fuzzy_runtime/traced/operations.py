@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..rules import TABLE
-from . import doubts
+from .diagnostics import doubts
 from .formulas import Partials, Primitive
-from .nodes import compact
-from .tape import Hole, Tape
+from .recording.nodes import compact
+from .recording.tape import Hole, Tape
 from .values import REAL, Array, Scalar, attach, is_measured, plain, real_slots, slots_of, stand_ins, tape_of, writable
 
 _NO_DERIVATIVE = {

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from . import doubts, text
-from .calls import call, invoke
+from .diagnostics import doubts
 from .formulas import primitive
 from .functions import moves, ufuncs
+from .interception import text
+from .interception.calls import call, invoke
+from .interception.registry import name_of
 from .operations import apply
-from .registry import name_of
 from .values import TRACED, Array, Scalar, as_array, is_measured, plain, real_slots, tape_of, wrap
 
 _OPERANDS = (int, float, complex, np.number, np.bool_, np.ndarray)

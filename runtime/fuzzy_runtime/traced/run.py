@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ..derivatives import Floats, Indices, Trace, is_output
 from ..errors import PropagationError
-from ..origin import Origin
+from ..generated.origin import Origin
+from ..method.derivatives import Floats, Indices, Trace, is_output
 from ..structure import Route, map_leaves
 from . import protocols  # noqa: F401  (gives the stand-ins their operators)
-from .calls import callee, follower
-from .doubts import SEARCH
-from .follow import give_back
-from .graph import Graph
-from .tape import CURRENT, Tape
+from .diagnostics.doubts import SEARCH
+from .diagnostics.verdict import judge
+from .interception.calls import callee, swapper
+from .interception.follow import give_back
+from .recording.graph import Graph
+from .recording.tape import CURRENT, Tape
 from .values import TRACED, Array, Scalar, is_measured, plain, slots_of, stand_ins, tape_of
-from .verdict import judge
 
 _DEEPEST = 10_000  # objects looked at inside one returned object
 
@@ -42,7 +42,7 @@ def trace(
     try:
         args, kwargs = arguments(_inputs(tape, values))
         for argument in (*args, *kwargs.values()):
-            follower.meet(tape, argument)
+            swapper.meet(tape, argument)
         try:
             returned = callee(function)(*args, **kwargs)
         except Exception as error:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .tape import CURRENT, Tape
+from .recording.tape import CURRENT, Tape
 
 
 class StandIn:

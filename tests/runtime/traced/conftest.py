@@ -3,8 +3,8 @@ import textwrap
 import numpy as np
 import pytest
 
-from fuzzy_runtime.derivatives import is_output
-from fuzzy_runtime.origin import Origin
+from fuzzy_runtime.generated.origin import Origin
+from fuzzy_runtime.method.derivatives import is_output
 from fuzzy_runtime.structure import leaves
 from fuzzy_runtime.traced import trace
 

@@ -139,7 +139,7 @@ def test_a_slightly_wrong_traced_derivative_is_no_pass(verify, monkeypatch):
 def test_the_runtimes_interval_for_correlated_inputs_is_recomputed(verify, monkeypatch):
     inputs = 'correlations = [["v", "r", 0.8]]\n' + INPUTS
     assert verify(POWER, inputs)["passed"]
-    monkeypatch.setattr("fuzzy_runtime.inputs.Inputs.correlation", None)
+    monkeypatch.setattr("fuzzy_runtime.method.inputs.Inputs.correlation", None)
     assert "σ of power" in verify(POWER, inputs)["functions"][0]["failures"][0]["quantity"]
 
 

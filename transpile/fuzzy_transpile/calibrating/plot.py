@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from fuzzy_runtime.calibration import Calibration
-from fuzzy_runtime.corridor import Line
-from fuzzy_runtime.derivatives import Floats
-from fuzzy_runtime.files import replacing
+from fuzzy_runtime.calibration.corridor import Line
+from fuzzy_runtime.method.derivatives import Floats
+from fuzzy_runtime.storage.files import replacing
 
 from ..problems import Problem, TranspileError, printable
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from fuzzy_runtime.calibration import Calibration
-from fuzzy_runtime.documents import plain
 from fuzzy_runtime.rounding import rounded
+from fuzzy_runtime.storage.documents import plain
 
 from ..problems import printable
 

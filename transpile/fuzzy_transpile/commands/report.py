@@ -19,7 +19,7 @@ def main(words: list[str]) -> int:
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: MODEL_report.html beside the model")
     given = arguments.parse(parser, words)
 
-    from fuzzy_runtime.files import write_text
+    from fuzzy_runtime.storage.files import write_text
 
     from ..header import Options
     from ..inputs_file import InputsFile

@@ -37,7 +37,7 @@ def main(words: list[str]) -> int:
         print(printable(f"wrote {write_starter(given.model, given.inputs, given.function)}"))
         return 0
 
-    from fuzzy_runtime import saved
+    from fuzzy_runtime.storage import saved
 
     from .. import present
     from ..case import Case

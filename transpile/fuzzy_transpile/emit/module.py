@@ -7,7 +7,7 @@ import re
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from fuzzy_runtime.origin import FORMAT
+from fuzzy_runtime.generated.origin import FORMAT
 
 from ..differentiate.calls import Expanded
 from ..differentiate.namespace import Namespace

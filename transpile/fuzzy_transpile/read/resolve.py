@@ -14,7 +14,7 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-from fuzzy_runtime.modules import is_installed
+from fuzzy_runtime.generated.loader import is_installed
 
 from ..problems import TranspileError
 from .scopes import name_bound_by, own_nodes

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from fuzzy_runtime.origin import digest
+from fuzzy_runtime.generated.origin import digest
 
 from ..case import Output
 from ..present import Limits, conformity, with_unit

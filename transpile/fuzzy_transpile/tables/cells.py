@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fuzzy_runtime.derivatives import Floats
+from fuzzy_runtime.method.derivatives import Floats
 
 from .form import Form
 

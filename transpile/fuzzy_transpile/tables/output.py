@@ -12,8 +12,8 @@ from typing import Any, BinaryIO
 import numpy as np
 import orjson
 
-from fuzzy_runtime.derivatives import Floats
-from fuzzy_runtime.files import replacing
+from fuzzy_runtime.method.derivatives import Floats
+from fuzzy_runtime.storage.files import replacing
 
 from ..problems import Problem, TranspileError
 from .cells import Stored, meanings

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fuzzy_runtime.amounts import parse
-from fuzzy_runtime.derivatives import Floats
 from fuzzy_runtime.errors import BadValue
+from fuzzy_runtime.method.amounts import parse
+from fuzzy_runtime.method.derivatives import Floats
 
 from .cells import quoted
 from .table import Chunk, Table

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fuzzy_runtime.derivatives import Floats
+from fuzzy_runtime.method.derivatives import Floats
 
 from ..problems import Problem, TranspileError, counted
 from . import header, sheets

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fuzzy_runtime import Measurement, Model, Result
-from fuzzy_runtime.arguments import own_objects
+from fuzzy_runtime.calling.arguments import own_objects
 
 from ..case import Case, Output, by_position, chosen_settings, only_function
 from ..inputs_file import InputsFile

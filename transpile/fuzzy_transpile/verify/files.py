@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 
-from fuzzy_runtime import modules
+from fuzzy_runtime.generated import loader
 
 from ..build import on_disk
 from ..header import Header, Options, copy_lines
@@ -88,24 +88,24 @@ class Files:
                 self.fail(f"its copy of the model was edited: this is not the statement at {place}", copied.lineno)
                 return
 
-    def _beside_model(self, code: str, path: Path) -> modules.Text:
+    def _beside_model(self, code: str, path: Path) -> loader.Text:
         return self.fresh.text._replace(code=code, file=str(path.absolute()))
 
     def import_model(self) -> ModuleType:
         model = self.source.path
         try:
             with running(model, quiet=True):
-                return modules.run(self._beside_model(self.source.text, model))
+                return loader.run(self._beside_model(self.source.text, model))
         except TranspileError:
             with running(model, quiet=True, importing=self.fresh.text):  # The same error, with its line.
-                modules.run(self.fresh.text)
+                loader.run(self.fresh.text)
             raise
 
     def import_generated(self) -> ModuleType | None:
         """From its text, so that no cached bytecode can stand in for it."""
         with running(self.source.path, quiet=True):
             try:
-                module = modules.run(self._beside_model(self.code, self.path))
+                module = loader.run(self._beside_model(self.code, self.path))
             except (Exception, SystemExit) as error:
                 self.fail(f"cannot be imported: {type(error).__name__}: {error}")
                 return None

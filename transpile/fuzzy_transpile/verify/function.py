@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fuzzy_runtime import Measurement, Result
-from fuzzy_runtime.modules import is_installed
+from fuzzy_runtime.generated.loader import is_installed
 
 from .compare import Agreement, Comparison, Wrong
 from .findings import NUMERIC, PROVED, SYMPY, Failure, Verdict

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fuzzy_runtime import Measurement
-from fuzzy_runtime.expansion import Expansion
-from fuzzy_runtime.inputs import Inputs
+from fuzzy_runtime.generated.expansion import Expansion
+from fuzzy_runtime.method.inputs import Inputs
 from fuzzy_runtime.structure import Route
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fuzzy_runtime import Measurement, Result
-from fuzzy_runtime.inputs import Inputs
+from fuzzy_runtime.method.inputs import Inputs
 from fuzzy_runtime.structure import leaves
 
 from .guards import within

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from fuzzy_runtime.inputs import element_name
+from fuzzy_runtime.method.inputs import element_name
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from fuzzy_runtime import Model, Result
-from fuzzy_runtime.arguments import own_objects
-from fuzzy_runtime.inputs import element_name
+from fuzzy_runtime.calling.arguments import own_objects
+from fuzzy_runtime.method.inputs import element_name
 from fuzzy_runtime.structure import Route, leaves
 
 from .follow import Follower, OnArrays

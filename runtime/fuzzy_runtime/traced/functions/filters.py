@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..registry import handles
+from ..interception.registry import handles
 from ..values import as_array, pin, plain, tape_of
 from .reductions import contract
 

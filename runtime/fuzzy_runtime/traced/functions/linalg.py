@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..calls import call
+from ..interception.calls import call
+from ..interception.registry import composite, handles
 from ..operations import underived
-from ..registry import composite, handles
 from ..values import as_array, is_measured, pin, plain
 from .reductions import contract, gathered, total
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import doubts, text
-from ..calls import call
-from ..registry import When, handles
+from ..diagnostics import doubts
+from ..interception import text
+from ..interception.calls import call
+from ..interception.registry import When, handles
 from ..values import Array, Scalar, as_array, attach, pin, plain, slots_of, stand_ins, tape_of, wrap, writable
 
 # By name: the positions of the arguments that hold the numbers moved.

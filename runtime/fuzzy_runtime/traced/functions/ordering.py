@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import doubts
-from ..calls import call
+from ..diagnostics import doubts
+from ..interception.calls import call
+from ..interception.registry import composite, handles
 from ..operations import marked
-from ..registry import composite, handles
 from ..values import as_array, is_measured, plain
 from .reductions import gathered
 

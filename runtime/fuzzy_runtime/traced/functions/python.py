@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import doubts, places, text
-from ..calls import call, callee, follower
+from ..diagnostics import doubts, places
 from ..formulas import primitive
+from ..interception import text
+from ..interception.calls import call, callee, swapper
+from ..interception.registry import When, composite, handles
 from ..operations import apply
-from ..registry import When, composite, handles
-from ..tape import CURRENT
+from ..recording.tape import CURRENT
 from ..values import TRACED, Array, Scalar, as_array, pin, plain, slots_of, tape_of
 from . import ordering, reductions
 
@@ -72,7 +73,7 @@ def _evaluate(function: Any, source: Any, scope: Any = None, local: Any = None, 
     if tape := CURRENT.get():
         text.check_reading(tape, "builtins.eval", (source,))
     if function is eval and isinstance(source, str):
-        source = follower.rewrite.expression(source)
+        source = swapper.rewrite.expression(source)
     return function(source, scope, local, **kwargs)
 
 
@@ -214,7 +215,7 @@ def _exact_statistic(function: Any, /, data: Any, *args: Any, **kwargs: Any) -> 
 @handles("statistics", "fmean geometric_mean", When.ALWAYS)
 def _of_an_iterable(function: Any, /, data: Any, *args: Any, **kwargs: Any) -> Any:
     tape = CURRENT.get()
-    return (follower.twin(tape, function) if tape else function)(data, *args, **kwargs)
+    return (swapper.twin(tape, function) if tape else function)(data, *args, **kwargs)
 
 
 @handles("numpy", "vectorize.__call__", When.ALWAYS)

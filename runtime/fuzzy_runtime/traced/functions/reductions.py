@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from ..calls import call
+from ..interception.calls import call
+from ..interception.registry import composite
 from ..operations import record_sums
-from ..registry import composite
 from ..values import Array, as_array, attach, is_measured, pin, plain
 
 _ASSOCIATIVE = (np.add, np.multiply, np.maximum, np.minimum, np.fmax, np.fmin, np.hypot, np.logaddexp)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..interception.registry import composite, handles
 from ..operations import underived
-from ..registry import composite, handles
 from ..values import as_array, pin, plain
 
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ...rules import Rule
-from ..calls import call
 from ..formulas import Primitive, primitive
+from ..interception.calls import call
+from ..interception.registry import composite, handles
 from ..operations import apply
-from ..registry import composite, handles
 from ..values import as_array, pin, plain, tape_of
 
 _LARGEST_SHAPE = 1e6  # beyond it, the logarithms of the gamma function's terms cancel

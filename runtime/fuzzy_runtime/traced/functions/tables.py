@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import doubts
-from ..calls import call
+from ..diagnostics import doubts
+from ..interception.calls import call
+from ..interception.registry import composite, handles
 from ..operations import marked, record
-from ..registry import composite, handles
 from ..values import as_array, attach, is_measured, pin, plain, tape_of
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import differences, doubts
-from ..calls import call, without_rule
+from ..diagnostics import doubts
 from ..formulas import look_up, primitive
+from ..interception import differences
+from ..interception.calls import call, without_rule
+from ..interception.registry import HANDLERS, composite, handles, name_of
 from ..operations import apply
-from ..registry import HANDLERS, composite, handles, name_of
 from ..values import Array, as_array, attach, pin, plain, slots_of, tape_of, writable
 from . import moves, reductions
 

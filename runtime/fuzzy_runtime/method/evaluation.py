@@ -1,0 +1,118 @@
+"""One call of a model: what all of its results share."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import PropagationError
+from .derivatives import Derivatives, Entries, Floats
+from .gum import Covariance
+from .inputs import Inputs
+from .matrices import Listed, Matrix, dense, hessian_of, listing, quick_entries
+from .probe import Rerun, probe
+from .propagation import sensitivities, tuples
+
+_MOST_KEPT = 2**21  # Derivatives that earlier evaluations may hold on to, for a probe that may never be asked for.
+
+
+class Evaluation:
+    """The outputs `values` with their derivatives by the first inputs, and their fuzzy intervals.
+
+    `where` names the function in messages. `earlier` are the evaluations whose results were its arguments.
+    """
+
+    def __init__(
+        self,
+        values: Floats,
+        derivatives: Derivatives,
+        inputs: Inputs,
+        *,
+        form: str,
+        where: str,
+        rerun: Rerun | None = None,
+        earlier: Sequence[tuple["Evaluation", tuple[int, ...]]] = (),
+    ) -> None:
+        self.values, self.derivatives, self.inputs = values, derivatives, inputs
+        self.form, self.where, self.rerun, self.earlier = form, where, rerun, earlier
+        self.probed: dict[int, list[str]] | None = None if rerun else {}
+        self.inherited: list[str] = []  # The probe's warnings for the earlier evaluations that were let go.
+        self.size = len(derivatives.listing.hessian[0]) + inputs.n if isinstance(derivatives, Listed) else 0
+        if sum(each.size for each, _ in earlier if each.rerun) > _MOST_KEPT:
+            for each, _ in earlier:
+                vars(each).update(each._detached())
+            self.inherited, self.earlier = self._earlier_warnings(), ()
+        with np.errstate(all="ignore"):
+            self.g, self.e, self.bounded, self.too_wide = sensitivities(derivatives, len(values), inputs)
+            self.c = abs(self.g) + self.e
+            missing = np.flatnonzero(~np.isfinite(self.c.max(axis=0) if self._is_dense else self.c.sum(axis=0)))
+            if missing.size:
+                raise PropagationError(
+                    f"{where}: the derivatives by {inputs.name(int(missing[0]))} are not finite at this point. "
+                    "Check the model's domain and the inputs' units."
+                )
+            self.systematic, self.sigma = tuples(self.g, self.e, inputs)
+            self.half_width = self.systematic + inputs.settings.k * self.sigma
+
+    @property
+    def _is_dense(self) -> bool:
+        return isinstance(self.c, np.ndarray) and self.c.size > 0
+
+    @property
+    def has_unexplained_zero(self) -> bool:
+        uncertain = self.inputs.half_width > 0
+        return bool(uncertain.any() and not (self.half_width.all() and self.c.sum(axis=0)[uncertain].all()))
+
+    @cached_property
+    def entries(self) -> Entries | None:
+        return quick_entries(self.derivatives, len(self.values), self.inputs.n)
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        return Covariance(self.inputs)
+
+    def gradients(self, outputs: Sequence[int]) -> Floats:
+        """Unlike `g`, these include the inputs that have no error."""
+        return dense(self.g[list(outputs)]) + 0.0 if self.inputs.half_width.all() else self._raw(outputs)
+
+    def _raw(self, outputs: Sequence[int]) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.derivatives.gradients(outputs) + 0.0
+
+    def hessian(self, output: int) -> Matrix:
+        with np.errstate(all="ignore"):
+            return hessian_of(self.derivatives, self.entries, output, self.inputs.n)
+
+    def listing(self, outputs: Sequence[int], most: int) -> Entries | None:
+        with np.errstate(all="ignore"):
+            return listing(self.derivatives, self.entries, outputs, self.inputs.n, most)
+
+    def probe(self, outputs: Sequence[int]) -> list[str]:
+        """The probe's warnings for these outputs, and for the earlier results that went into them."""
+        return list(dict.fromkeys(self._own_warnings(outputs) + self._earlier_warnings()))
+
+    def _probed(self) -> dict[int, list[str]]:
+        if self.probed is None and self.rerun:
+            slack = getattr(self.derivatives, "slack", None)
+            self.probed = probe(self.rerun, self.values, self.g, self.c, self.inputs, self.where, slack)
+        return self.probed or {}
+
+    def _own_warnings(self, outputs: Sequence[int]) -> list[str]:
+        probed = self._probed()
+        flagged = [output for output in outputs if output in probed]
+        texts = [text for output in flagged[:3] for text in probed[output]]
+        if len(flagged) > 3:
+            texts.append(f"{self.where}: the probe doubts {len(flagged) - 3} more elements of this result.")
+        return texts
+
+    def _earlier_warnings(self) -> list[str]:
+        texts = [text for each, rows in self.earlier for text in each._own_warnings(rows) + each.inherited]
+        return list(dict.fromkeys(self.inherited + texts))
+
+    def _detached(self) -> dict[str, Any]:
+        """The attributes that let go of the function and the earlier evaluations, whose probes are run now."""
+        return {"probed": self._probed(), "inherited": self._earlier_warnings(), "rerun": None, "earlier": ()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | self._detached()  # The function may not exist where this is unpickled.

@@ -1,0 +1,1 @@
+"""What users keep: saved results, pickles, and the safe writing of files."""

@@ -1,0 +1,1 @@
+"""What was doubtful in a run, and at which line."""

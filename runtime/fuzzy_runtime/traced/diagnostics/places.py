@@ -1,0 +1,59 @@
+"""Naming the line at which the model now stands."""
+
+import itertools
+import linecache
+import os
+import sys
+import sysconfig
+from functools import cache
+from pathlib import Path
+from types import FrameType
+
+from ...generated.origin import Origin
+
+_OURS = str(Path(__file__).parents[2]) + os.sep
+_STANDARD = sysconfig.get_path("stdlib") + os.sep
+_FRAMEWORKS = ("numpy", "scipy", "pandas")
+
+
+@cache
+def is_internal(file: str) -> bool:
+    """Whether a file belongs to this runtime, to Python itself or to the numerical frameworks."""
+    if file.startswith((_OURS, "<frozen")):
+        return True
+    _, installed, within = file.rpartition("-packages" + os.sep)
+    return within.split(os.sep)[0] in _FRAMEWORKS if installed else file.startswith(_STANDARD)
+
+
+def user_frame() -> FrameType:
+    """The innermost frame of the model or of a library that it calls."""
+    frame = sys._getframe(1)
+    while is_internal(frame.f_code.co_filename) and frame.f_back:
+        frame = frame.f_back
+    return frame
+
+
+def model_frame(origin: Origin, frame: FrameType) -> FrameType:
+    """The model's own frame that led to `frame`, or that itself if there is none."""
+    outer: FrameType | None = frame
+    while outer and not origin.model_line(outer.f_code.co_filename, outer.f_lineno):
+        outer = outer.f_back
+    return outer or frame
+
+
+def describe(origin: Origin, frame: FrameType, outer: FrameType, text: str) -> str:
+    """Put the model's line before `text`, with the library's if inside one. `{code}` becomes the running expression."""
+    inner = origin.place(frame.f_code.co_filename, frame.f_lineno)
+    if "{code}" in text:
+        text = text.replace("{code}", _expression(frame))
+    if outer is frame:
+        return f"{inner}: {text}"
+    return f"{origin.place(outer.f_code.co_filename, outer.f_lineno)}: in {frame.f_code.co_name} ({inner}), {text}"
+
+
+def _expression(frame: FrameType) -> str:
+    code = frame.f_code
+    first, last, start, end = next(itertools.islice(code.co_positions(), frame.f_lasti // 2, None))
+    line = linecache.getline(code.co_filename, first or frame.f_lineno).encode()
+    text = (line[start:end] if first == last else line[start:]).decode(errors="replace").strip()
+    return f"`{text if len(text) <= 70 else text[:67] + '...'}`" if text else "on this line"

@@ -1,0 +1,1 @@
+"""The tape of one run's operations, and the derivatives that are swept out of it."""

@@ -1,0 +1,61 @@
+"""How far each recorded number moves when the inputs move within their errors.
+
+A spread is the change under one fixed random move of all inputs. It is complex, which makes it two moves at once, so
+that independent errors do not cancel by chance. It only decides what to warn of, and never enters a result.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...method.derivatives import Floats
+from .nodes import Block, Node
+
+# A sum this much smaller than its terms has cancelled, as the residual of a converged iteration does.
+CANCELLED = 1e-4
+
+
+class Spreads:
+    """Computed only as far as they are asked for, so a run that compares nothing pays nothing."""
+
+    def __init__(self, half_widths: Floats) -> None:
+        self._half_widths = half_widths
+        self._store: Any = None
+        self._done = 0
+
+    def up_to_date(self, nodes: Sequence[Node], size: int) -> Any:
+        if self._store is None:
+            draws = np.random.default_rng(0).random((len(self._half_widths), 2))
+            moves = self._half_widths * (0.75 + draws[:, 0] / 2) * np.exp(2j * np.pi * draws[:, 1])
+            self._store = np.concatenate([[0], moves])
+        if len(self._store) < size:
+            self._store = np.concatenate([self._store, np.zeros(size, complex)])
+        store = self._store
+        spread = store.item
+        for node in nodes[self._done :]:
+            if type(node) is not tuple:
+                _block(node, store[:, None])
+                continue
+            total = gross = 0.0
+            for p, slope in node[1]:
+                if slope:
+                    term = slope * spread(p)
+                    total += term
+                    gross += abs(term.real) + abs(term.imag)
+            if not gross:  # a stationary point, such as x * x at 0, still moves
+                total = sum(bend * spread(p) * spread(q) for p, q, bend in node[2])
+            store[node[0]] = 0 if abs(total.real) + abs(total.imag) < CANCELLED * gross else total
+        self._done = len(nodes)
+        return store
+
+
+@np.errstate(all="ignore")
+def _block(node: Block, store: Any) -> None:
+    terms = [slope * store[p] for p, slope in node.edges]
+    total = sum(node.fold(term) for term in terms)
+    gross: Any = sum(node.fold(abs(term)) for term in terms)
+    if not np.all(gross):
+        total = np.where(gross == 0, sum(bend * store[p] * store[q] for p, q, bend in node.curves), total)
+    # Independent terms add in quadrature, which is no cancellation.
+    store[node.out] = np.where(abs(total) < CANCELLED * gross / node.width, 0, total)
