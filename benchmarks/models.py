@@ -10,7 +10,7 @@ import fuzzy_transpile
 from fuzzy_runtime import Measurement
 from fuzzy_runtime.measurement import DIVISORS
 from fuzzy_runtime.method.settings import DEFAULT
-from fuzzy_transpile.inputs_file import InputsFile
+from fuzzy_transpile.inputs.inputs_file import InputsFile
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 FUNCTIONS = {"air_density": "air_density", "orifice": "mass_flow", "end_gauge": "end_gauge", "platinum": "temperature"}

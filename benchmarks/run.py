@@ -18,8 +18,8 @@ import fuzzy_runtime
 import fuzzy_transpile
 from fuzzy_runtime import PRODUCT, Measurement
 from fuzzy_runtime.batch import kernel
-from fuzzy_transpile.header import Options
-from fuzzy_transpile.pipeline import generate
+from fuzzy_transpile.compiler.header import Options
+from fuzzy_transpile.compiler.pipeline import generate
 
 ROWS = 10**6
 K = PRODUCT.k(0.05)

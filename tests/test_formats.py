@@ -5,7 +5,7 @@ import runpy
 import pytest
 
 from fuzzy_runtime import Calibration, Measurement
-from fuzzy_transpile.inputs_file import InputsFile
+from fuzzy_transpile.inputs.inputs_file import InputsFile
 
 
 def test_a_generated_module_of_format_1(fixtures):

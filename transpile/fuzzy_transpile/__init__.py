@@ -21,8 +21,8 @@ def load(
     """Transpile a model in memory and import the result. The arguments are those of the command line."""
     from fuzzy_runtime.generated.loader import run
 
-    from .header import Options
-    from .pipeline import generate
+    from .compiler.header import Options
+    from .compiler.pipeline import generate
 
     return run(generate(Path(path), Options(_names(functions or ()), strict, _names(numeric))).text)
 

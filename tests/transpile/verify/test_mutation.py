@@ -12,7 +12,7 @@ import pytest
 
 from fuzzy_runtime import Measurement, Result
 from fuzzy_runtime.structure import leaves
-from fuzzy_transpile.header import Options, copy_lines
+from fuzzy_transpile.compiler.header import Options, copy_lines
 from fuzzy_transpile.verify import function
 from fuzzy_transpile.verify.audit import audit
 from fuzzy_transpile.verify.files import Files

@@ -1,8 +1,6 @@
 import json
 import math
 import re
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
@@ -12,9 +10,9 @@ import sympy
 
 from fuzzy_runtime import Result
 from fuzzy_transpile.verify import function
-from fuzzy_transpile.verify.differences import differences
 from fuzzy_transpile.verify.guards import within
-from fuzzy_transpile.verify.proof import is_zero
+from fuzzy_transpile.verify.independent.differences import differences
+from fuzzy_transpile.verify.symbolic.proof import is_zero
 
 FIXTURES = Path(__file__).parents[3] / "fixtures"
 POWER = "def power(v, r):\n    current = v / r\n    return v * current\n"
@@ -291,12 +289,3 @@ def test_only_identities_are_proved():
 def test_endless_work_is_stopped():
     with pytest.raises(TimeoutError):
         within(0.01, lambda: all(True for _ in iter(int, 1)))
-
-
-def test_the_reference_imports_nothing_of_the_transformer():
-    code = "import sys, fuzzy_transpile.verify.function; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert "fuzzy_transpile.verify.steps" in loaded
-    assert not re.search(
-        r"fuzzy_transpile\.(differentiate|read|algebra|syntax|simplify)|fuzzy_runtime\.(rules|traced)", loaded
-    )

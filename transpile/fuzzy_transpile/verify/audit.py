@@ -14,16 +14,16 @@ import numpy as np
 from fuzzy_runtime import Measurement, Model, Result
 from fuzzy_runtime.calling.arguments import own_objects
 
-from ..case import Case, Output, by_position, chosen_settings, only_function
-from ..inputs_file import InputsFile
-from ..pipeline import chosen_functions
+from ..compiler.pipeline import chosen_functions, only_function
+from ..evaluate.loaded_model import LoadedModel, Output, by_position, chosen_settings
+from ..evaluate.user_code import running
+from ..inputs.inputs_file import InputsFile
 from ..problems import TranspileError
-from ..running import running
 from .files import Files
 from .findings import Verdict
 from .function import judge
 from .guards import deep_recursion, without_side_effects
-from .monte_carlo import Summary, simulate
+from .independent.monte_carlo import Summary, simulate
 from .points import call, nothing_to_check
 from .subject import Subject
 
@@ -33,7 +33,7 @@ class Audit:
     files: Files
     verdicts: list[Verdict] = field(default_factory=list)
     passed_over: dict[str, str] = field(default_factory=dict)  # Functions with nothing to check, and why.
-    case: Case | None = None  # The function that the inputs file is for.
+    case: LoadedModel | None = None  # The function that the inputs file is for.
     outputs: list[Output] = field(default_factory=list)
     simulations: list[Summary | None] = field(default_factory=list)  # One for each output, if any.
 
@@ -67,7 +67,7 @@ def audit(files: Files, given: argparse.Namespace, *, one_function: bool = False
         elif name != measured and (reason := nothing_to_check(definition)):
             found.passed_over[name] = reason
         elif name == measured and inputs:
-            found.case = Case(path, inputs, files.fresh, public.using(**chosen))
+            found.case = LoadedModel(path, inputs, files.fresh, public.using(**chosen))
             _check(found, model, found.case.function, found.case, given.trials)
         else:
             _check(found, model, public.using(**chosen), None, given.trials)
@@ -94,7 +94,7 @@ def _function_with_inputs(
     return fitting[0] if len(fitting) == 1 else only_function(files.source)
 
 
-def _check(found: Audit, model: ModuleType, public: Model[Any], case: Case | None, trials: int) -> None:
+def _check(found: Audit, model: ModuleType, public: Model[Any], case: LoadedModel | None, trials: int) -> None:
     path, name = found.files.source.path, public.__name__
     stated = case.arguments() if case else None
     original = getattr(model, name)

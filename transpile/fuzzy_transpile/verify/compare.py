@@ -12,13 +12,13 @@ from fuzzy_runtime.errors import NotExpanded
 from fuzzy_runtime.structure import leaves
 
 from .findings import Failure
-from .interval import Errors
+from .independent.interval import Errors
+from .independent.reference import Reference, by_differences, by_sympy
 from .points import call
-from .reference import Reference, by_differences, by_sympy
-from .rewrite import HANDLER
-from .steps import Step, Table, is_singular, leading_to, rounded_constants, rounding_error, table
 from .subject import Outcome, Visit, numbers_in
-from .symbolic import is_number, step_of
+from .symbolic.numbers import is_number, step_of
+from .symbolic.rewrite import HANDLER
+from .symbolic.steps import Step, Table, is_singular, leading_to, rounded_constants, rounding_error, table
 
 _MOST_ENTRIES = 4_500_000  # Of all the outputs' Hessians.
 Claims = list[dict[tuple[int, ...], Step]]  # For each output, what is given as its derivative by these variables.

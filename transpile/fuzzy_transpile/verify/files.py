@@ -8,13 +8,13 @@ from types import ModuleType
 
 from fuzzy_runtime.generated import loader
 
-from ..build import on_disk
-from ..header import Header, Options, copy_lines
-from ..pipeline import Generated, chosen_functions, generate, output_path
+from ..building.build import on_disk
+from ..building.project import options_for
+from ..compiler.header import Header, Options, copy_lines
+from ..compiler.pipeline import Generated, chosen_functions, generate, output_path
+from ..compiler.read.source import Source
+from ..evaluate.user_code import running
 from ..problems import Problem, TranspileError
-from ..project import options_for
-from ..read.source import Source
-from ..running import running
 
 
 @dataclass

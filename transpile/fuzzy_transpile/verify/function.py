@@ -13,11 +13,11 @@ from fuzzy_runtime.generated.loader import is_installed
 from .compare import Agreement, Comparison, Wrong
 from .findings import NUMERIC, PROVED, SYMPY, Failure, Verdict
 from .guards import within
-from .interval import wrong_lines
+from .independent.interval import wrong_lines
 from .points import Point
-from .proof import proves
 from .search import Search
 from .subject import Subject, Visit
+from .symbolic.proof import proves
 
 SEARCH_SECONDS = 15.0
 PROOF_SECONDS = 4.0

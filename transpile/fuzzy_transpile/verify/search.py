@@ -10,8 +10,8 @@ import numpy as np
 
 from .guards import SideEffect
 from .points import Guesser, Point
-from .steps import Step, table
 from .subject import Subject, Visit
+from .symbolic.steps import Step, table
 
 _MOST_GUESSES = 600
 _TRIES = 3  # For each outcome of a comparison.

@@ -16,11 +16,11 @@ from fuzzy_runtime.calling.arguments import own_objects
 from fuzzy_runtime.method.inputs import element_name
 from fuzzy_runtime.structure import Route, leaves
 
-from .follow import Follower, OnArrays
 from .guards import within
 from .points import Point, call
-from .steps import Step, leading_to
-from .symbolic import TOO_LONG, Run, Symbolic, concrete, step_of
+from .symbolic.follow import OnArrays, SymbolicRunner
+from .symbolic.numbers import TOO_LONG, Run, Symbolic, concrete, step_of
+from .symbolic.steps import Step, leading_to
 
 Key = tuple[Route, tuple[int, ...]]  # An output, and an element of it.
 
@@ -59,7 +59,7 @@ class Subject:
     def __init__(self, original: Callable[..., Any], public: Model[Any]) -> None:
         self.name, self.original, self.public, self.expansion = public.__name__, original, public, public._expansion
         self.signature = inspect.signature(original)
-        self.model_code, self.generated_code = Follower(), Follower()
+        self.model_code, self.generated_code = SymbolicRunner(), SymbolicRunner()
         self.model_code.callee(original)
         self._on_arrays = OnArrays()
         kinds = {each.kind for each in self.signature.parameters.values()}
@@ -78,12 +78,12 @@ class Subject:
     def on_arrays(self, arguments: dict[str, Any]) -> Any:
         return call(self._on_arrays.callee(self.original), self.signature, arguments)
 
-    def raw(self, arguments: dict[str, Any], follower: Follower | None = None) -> Any:
+    def raw(self, arguments: dict[str, Any], runner: SymbolicRunner | None = None) -> Any:
         """Call the expanded code itself, with no runtime to step in where it fails."""
         assert self.expansion
         own, namespace = self.public.__signature__.parameters, self.public._origin.namespace
         given = [own_objects(arguments.get(name, each.default), namespace, name) for name, each in own.items()]
-        return (follower.callee(self.expansion.derivatives) if follower else self.expansion.derivatives)(*given)
+        return (runner.callee(self.expansion.derivatives) if runner else self.expansion.derivatives)(*given)
 
     def suits(self, point: Point) -> bool:
         """Whether the expanded code is meant for such arguments."""
@@ -113,9 +113,9 @@ class Visit:
             self.values = np.full(len(outputs), np.nan)
         self.valid = bool(self.keys and point.variables and np.isfinite(self.values).all())
 
-    def _follow(self, follower: Follower, work: Callable[[dict[str, Any]], Any]) -> tuple[Run, Outcome]:
+    def _follow(self, runner: SymbolicRunner, work: Callable[[dict[str, Any]], Any]) -> tuple[Run, Outcome]:
         point, subject = self.point, self.subject
-        run = follower.run = Run(lost=TOO_LONG if self.seconds > follower.too_long / 2 else "")
+        run = runner.run = Run(lost=TOO_LONG if self.seconds > runner.too_long / 2 else "")
         if isinstance(self.plain.error, TimeoutError | RecursionError):
             run.lose("it takes too long")
             return run, self.plain
@@ -123,7 +123,7 @@ class Visit:
             symbols = [Symbolic(x, Step("variable", (), x, at), run) for at, x in enumerate(point.x.tolist())]
             outcome = subject.attempt(lambda: work(point.filled(symbols)), 30)
             if run.lost == TOO_LONG:
-                follower.too_long = min(follower.too_long, self.seconds)
+                runner.too_long = min(runner.too_long, self.seconds)
             if not outcome.error or self.plain.error or isinstance(outcome.error, TimeoutError):
                 if outcome.error:
                     run.lose(outcome.complaint)

@@ -1,0 +1,65 @@
+"""The folders tell the architecture: each is small, and imports run one way between them."""
+
+import ast
+import importlib.util
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PACKAGES = {"fuzzy_runtime": ROOT / "runtime/fuzzy_runtime", "fuzzy_transpile": ROOT / "transpile/fuzzy_transpile"}
+# Each of the transformer's folders may import only those before it.
+LAYERS = ("compiler", "tables", "inputs", "building", "evaluate", "verify", "display", "cli")
+
+
+def imports(package):
+    """Each module's dotted name, with that of everything which it imports."""
+    for path in PACKAGES[package].rglob("*.py"):
+        parts = path.relative_to(PACKAGES[package].parent).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                home = importlib.util.resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
+                yield from ((".".join(parts), f"{home}.{each.name}") for each in node.names)
+            elif isinstance(node, ast.Import):
+                yield from ((".".join(parts), each.name) for each in node.names)
+
+
+def test_the_runtime_does_not_import_the_transformer():
+    imported = {name.partition(".")[0] for _, name in imports("fuzzy_runtime")}
+    assert "numpy" in imported and "fuzzy_transpile" not in imported
+
+
+def test_the_transformers_imports_run_one_way():
+    folders = {path.parent.name for path in PACKAGES["fuzzy_transpile"].glob("*/__init__.py")}
+    assert folders == set(LAYERS)
+    between = {
+        (module.split(".")[1], name.split(".")[1])
+        for module, name in imports("fuzzy_transpile")
+        if name.startswith("fuzzy_transpile.") and {module.split(".")[1], name.split(".")[1]} <= folders
+    }
+    assert ("cli", "compiler") in between
+    assert [pair for pair in between if LAYERS.index(pair[0]) < LAYERS.index(pair[1])] == []
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_no_folder_holds_more_than_a_dozen_modules(package):
+    sizes = {path.parent: len(list(path.parent.glob("*.py"))) for path in PACKAGES[package].rglob("__init__.py")}
+    assert len(sizes) > 5 and {folder: size for folder, size in sizes.items() if size > 12} == {}
+
+
+def test_verify_judges_without_the_compiler_and_its_rules():
+    shut_out = ("fuzzy_transpile.compiler", "fuzzy_runtime.rules", "fuzzy_runtime.traced")
+    assert all(map(importlib.util.find_spec, shut_out))  # Or a move would leave nothing to find.
+    code = "import sys, fuzzy_transpile.verify.function; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "sympy" in loaded and [name for name in loaded if name.startswith(shut_out)] == []
+
+
+def test_a_module_that_has_moved_is_found_under_its_old_name():
+    from fuzzy_runtime.settings import settings
+
+    assert settings(alpha=0.1).alpha == 0.1
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module("fuzzy_runtime.never_released")

@@ -1,0 +1,1 @@
+"""Keeping generated files up to date, by hand or as a build step."""

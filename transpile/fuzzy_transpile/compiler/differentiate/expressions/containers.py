@@ -1,0 +1,313 @@
+"""Tuples, lists, dicts and records that are built whole and never changed, and iteration over them."""
+
+import ast
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import or_
+from typing import Any
+
+from fuzzy_runtime.structure import Route
+
+from ...ir import syntax as s
+from ...ir.algebra import ZERO, constant, literal
+from ...names.naming import word
+from ...read.resolve import Defined, Live, Target, live_name
+from ..obstacles import Unsupported
+from ..values import SEQUENCES, By, Kind, Value, joined
+from ..writer import Writer, as_float
+
+_MOST_UNROLLED = 500
+_LONG_TABLE = 100
+
+
+def sequence(values: Sequence[Value], kind: Kind = "tuple") -> Value:
+    display = s.Display("list" if kind == "list" else "tuple", tuple(value.expr for value in values))
+    return Value(display, kind=kind, items=dict(enumerate(values)), complete=True)
+
+
+def spread(w: Writer, nodes: Sequence[s.Expr], roles: Sequence[str]) -> list[Value]:
+    """The values of arguments or items, with starred ones opened."""
+    values = []
+    for node, role in zip(nodes, roles, strict=True):
+        if isinstance(node, s.Starred) and node.stars == "**":
+            raise Unsupported("`**` with measured values")
+        values += elements(w, node.value) if isinstance(node, s.Starred) else [w.operand(node, role)]
+    return values
+
+
+def display(w: Writer, node: s.Display) -> Value:
+    if node.kind in ("tuple", "list"):
+        return sequence(spread(w, node.items, [f"{w.stem}_{at}" for at in range(len(node.items))]), node.kind)
+    items: dict[Hashable, Value] = {}
+    for pair in node.items:
+        key = key_of(pair.items[0]) if node.kind == "dict" and isinstance(pair, s.Display) else None
+        if key is None:
+            raise Unsupported("a set of measured values, or a dict whose keys are not literals")
+        stem, w.stem = w.stem, word(key) if word(key).isidentifier() else w.stem
+        items[key] = w.operand(pair.children()[1], f"{w.stem}_value")
+        w.stem = stem
+    return keyed(items)
+
+
+def keyed(items: dict[Hashable, Value]) -> Value:
+    whole = Value(s.NONE, kind="dict", items=items, complete=True)
+    pairs = (s.Display("tuple", (whole.part(key, s.NONE).children()[1], item.expr)) for key, item in items.items())
+    return replace(whole, expr=s.Display("dict", tuple(pairs)))
+
+
+def key_of(node: s.Expr) -> Hashable | None:
+    if isinstance(node, s.Constant):
+        return node.value if isinstance(node.value, str) else None
+    return value if isinstance(value := constant(node), int) else None
+
+
+def item(w: Writer, whole: Value, key: Hashable) -> Value:
+    if whole.slopes or whole.kind in ("plain", "text", "clash"):
+        w.not_a_number(whole, "a measured array or object is taken apart")
+    if isinstance(key, int) and key < 0 and whole.kind != "dict":
+        key += len(whole.items) if whole.complete else 0
+        if key < 0:
+            raise Unsupported("an index from the end, where the length is not known")
+    return whole.items.get(key) or Value(whole.part(key, whole.expr), shared=True, sites=whole.sites)
+
+
+def subscript(w: Writer, node: s.Subscript, role: str) -> Value:
+    whole = w.operand(node.value, "table")
+    if whole.slopes or whole.kind == "text":
+        w.not_a_number(whole, "a measured array is indexed")
+    if isinstance(node.index, s.Slice) and whole.measured:
+        bounds: list[Any] = [None if each == s.NONE else key_of(each) for each in node.index.bounds]
+        literal_bounds = all(each == s.NONE or isinstance(key_of(each), int) for each in node.index.bounds)
+        if not (whole.complete and whole.kind in SEQUENCES and literal_bounds):
+            raise Unsupported("a slice of measured values")
+        return sequence(list(whole.items.values())[slice(*bounds)], "list" if whole.kind == "list" else "tuple")
+    index = w.operand(node.index, "index") if whole.measured else w.evaluate(node.index, "index")
+    if index.measured:
+        w.not_a_number(
+            next((each for each in index.items.values() if each.measured), index), "a measured index", derived=True
+        )
+    if not whole.measured:
+        looked_up(w, whole.expr, index.all_sites)
+        return Value(s.Subscript(whole.expr, index.expr), shared=True, sites=whole.all_sites)
+    if whole.kind == "dataclass":
+        raise Unsupported("a measured object is indexed")
+    if (key := key_of(index.expr)) is not None:
+        return item(w, whole, key)
+    return _selected(w, whole, index.expr, w.temp(node, role))
+
+
+def looked_up(w: Writer, table: s.Expr, sites: frozenset[object]) -> None:
+    """A step in an index matters only where the jump is near, as it always is in a fine table."""
+    if sites:
+        is_fine = s.Compare((s.Call(w.scope.member("builtins.len"), (table,)), literal(_LONG_TABLE)), (">",))
+        w.edge(is_fine, reduce(or_, (w.site_masks[site] for site in sites)), "a step in a fine table")
+
+
+def _selected(w: Writer, whole: Value, index: s.Expr, temp: s.Temp) -> Value:
+    """An item whose index is known only at run time. Its derivatives are looked up in tables of their own."""
+    if not whole.complete:
+        raise Unsupported("a changing container of measured values is indexed")
+
+    def slope(route: Route, by: By) -> s.Expr:
+        parts = {key: each.at(route) for key, each in whole.items.items()}
+        slopes = {key: Value(as_float(part.slopes.get(by, ZERO) if part else ZERO)) for key, part in parts.items()}
+        table = keyed(slopes) if whole.kind == "dict" else sequence(list(slopes.values()))
+        return w.let(s.Subscript(table.expr, index), w.derivative_temp(temp, by, route))
+
+    w.emit(s.Let(temp, s.Subscript(whole.expr, index), "value"))
+    return replace(joined(list(whole.items.values()), slope, temp), input=None)
+
+
+def attribute(w: Writer, node: s.Attribute) -> Value:
+    whole = w.operand(node.value, "object")
+    if not whole.measured:
+        return Value(s.Attribute(whole.expr, node.name), shared=True, sites=whole.all_sites)
+    if node.name not in whole.fields:
+        w.not_a_number(whole, f"`.{node.name}` of a measured value")
+    return item(w, whole, node.name if whole.kind == "dataclass" else whole.fields.index(node.name))
+
+
+def record(w: Writer, target: Target, call: s.Call, values: Sequence[Value]) -> Value | None:
+    """An instance of one of the user's named tuples or dataclasses, if the class only stores what it is given."""
+    if not (isinstance(target, Defined) and (layout := _record_layout(w, target))):
+        return None
+    kind, fields = layout
+    names = [*fields[: len(values) - len(call.keywords)], *call.keywords]
+    if len(names) != len(values) or not set(names) <= set(fields):
+        return None
+    given = dict(zip(names, values, strict=True))
+    items = {name if kind == "dataclass" else at: given[name] for at, name in enumerate(fields) if name in given}
+    expr = s.Call(w.plain(call.function), tuple(value.expr for value in values), call.keywords)
+    return Value(expr, kind=kind, items=items, complete=len(items) == len(fields), fields=fields)  # type: ignore[arg-type]
+
+
+def _record_layout(w: Writer, target: Defined) -> tuple[Kind, tuple[str, ...]] | None:
+    def name(node: ast.expr) -> str:
+        return live_name(w.scope.resolver.expression(target.module, node.func if isinstance(node, ast.Call) else node))
+
+    node = target.node
+    if isinstance(node, ast.Call) and name(node) == "collections.namedtuple" and len(node.args) == 2:
+        try:
+            listed = ast.literal_eval(node.args[1])
+        except ValueError:
+            return None
+        return "named tuple", tuple(listed.replace(",", " ").split() if isinstance(listed, str) else listed)
+    if not isinstance(node, ast.ClassDef):
+        return None
+    declared = [each for each in node.body if isinstance(each, ast.AnnAssign)]
+    hooks = [each.name for each in node.body if isinstance(each, ast.FunctionDef) and each.name.startswith("__")]
+    special = any(part in ast.unparse(each) for each in declared for part in ("ClassVar", "InitVar", "KW_ONLY", "("))
+    if special or set(hooks) - {"__str__", "__repr__", "__format__"} or node.keywords:
+        return None
+    kinds: dict[tuple[str, ...], Kind] = {
+        ("typing.NamedTuple",): "named tuple",
+        ("dataclasses.dataclass",): "dataclass",
+    }
+    kind = kinds.get(tuple(map(name, [*node.bases, *node.decorator_list])))
+    return (kind, tuple(ast.unparse(each.target) for each in declared)) if kind else None
+
+
+def elements(w: Writer, node: s.Expr, expected: int | None = None) -> list[Value]:
+    """The values that iterating over the expression gives, where their number is fixed."""
+    if isinstance(node, s.Comprehension) and not w.is_exact(node) and node.kind in ("generator", "list"):
+        return unrolled(w, node.element, node.clauses)
+    if isinstance(node, s.Call) and not w.is_exact(node) and (found := _iterated(w, node)) is not None:
+        return found
+    whole = w.evaluate(node, "table")
+    if whole.complete and whole.kind in SEQUENCES and not whole.slopes:
+        return list(whole.items.values())
+    if whole.measured:
+        w.not_a_number(whole, "a loop over a measured array or a changing container")
+    count = whole.length if whole.length is not None else expected
+    if count is None or not 0 < count <= _MOST_UNROLLED:
+        raise Unsupported("a list of measured values whose length is not fixed")
+    # Unpacking fails if the guess is wrong, and the traced form then takes over.
+    stem = w.temp(node, "item").pattern
+    temps = tuple(s.Temp(f"{stem}_{at}") for at in range(count))
+    w.emit(s.Assign((s.Display("tuple", temps),), whole.expr))
+    return [Value(temp, shared=True, sites=whole.all_sites) for temp in temps]
+
+
+def _iterated(w: Writer, call: s.Call) -> list[Value] | None:
+    if isinstance(call.function, s.Attribute) and call.function.name == "values" and not call.arguments:
+        whole = w.evaluate(call.function.value, "table")
+        if whole.kind != "dict" or not whole.complete:
+            w.not_a_number(whole, "a loop over a changing dict of measured values")
+        return list(whole.items.values())
+    arguments = call.arguments[: len(call.arguments) - len(call.keywords)]
+    match w.scope.dotted(call.function), call.keywords:
+        case ("builtins.reversed", ()) if len(arguments) == 1:
+            return elements(w, arguments[0])[::-1]
+        case ("builtins.enumerate", () | ("start",)) if arguments:
+            start = key_of(call.arguments[1]) if len(call.arguments) > 1 else 0
+            if isinstance(start, int):
+                return [
+                    sequence([Value(literal(at)), each]) for at, each in enumerate(elements(w, arguments[0]), start)
+                ]
+        case ("builtins.zip", () | ("strict",)):
+            columns = {at: elements(w, each) for at, each in enumerate(arguments) if not w.is_exact(each)}
+            count = min(map(len, columns.values()), default=None)
+            rows = [columns[at] if at in columns else elements(w, each, count) for at, each in enumerate(arguments)]
+            if call.keywords and len(set(map(len, rows))) > 1:
+                raise Unsupported("`zip` of different lengths")
+            return [sequence(row) for row in zip(*rows, strict=False)]
+    return None
+
+
+def unrolled(w: Writer, element: s.Expr, clauses: Sequence[s.Clause]) -> list[Value]:
+    if not clauses:
+        return [w.operand(element, "term")]
+    if clauses[0].conditions:
+        raise Unsupported("a filtered list of measured values")
+    found = []
+    for value in elements(w, clauses[0].iterable):
+        names = own_variables(clauses[0].target)
+        bound = unpacked(w, s.substitute(clauses[0].target, names), value, at_once=True)
+        w.env.update(bound)
+        inner = [s.substitute(clause, names) for clause in clauses[1:]]
+        found += unrolled(w, s.substitute(element, names), inner)  # type: ignore[arg-type]
+        for variable, _ in bound:
+            del w.env[variable]
+    return found
+
+
+def own_variables(target: s.Expr) -> dict[s.Expr, s.Expr]:
+    """A comprehension's variables are its own, even where the function has others of those names."""
+    return {
+        each: s.Temp(each.id if isinstance(each, s.Name) else each.pattern, pinned=True) for each in target.variables
+    }
+
+
+def unpacked(w: Writer, target: s.Expr, value: Value, *, at_once: bool = False) -> list[tuple[s.Variable, Value]]:
+    """What each variable of a target gets. `at_once` writes any unpacking that is needed to give each an expression."""
+    if isinstance(target, s.Name | s.Temp):
+        return [(target, value)]
+    if not value.measured and not (value.complete and at_once):
+        parts = [each for each in target.walk() if isinstance(each, s.Subscript | s.Attribute)]
+        if any(not w.is_exact(each) for each in parts):
+            raise Unsupported("a container of measured values is changed")
+        if parts:
+            w.live_sites |= value.all_sites
+        if at_once:
+            w.emit(s.Assign((target,), value.expr))
+        return [(each, Value(each, shared=True, sites=value.all_sites)) for each in stored_by(target)]
+    if not isinstance(target, s.Display):
+        raise Unsupported("a measured value is stored in a container or an object")
+    if value.slopes or value.kind not in SEQUENCES:
+        w.not_a_number(value, "a measured array or object is unpacked")
+    if any(isinstance(each, s.Starred) for each in target.items) or (
+        value.complete and len(value.items) != len(target.items)
+    ):
+        raise Unsupported("measured values are unpacked with `*`, or into the wrong number of names")
+    return [
+        pair for at, each in enumerate(target.items) for pair in unpacked(w, each, item(w, value, at), at_once=at_once)
+    ]
+
+
+def stored_by(target: s.Expr) -> list[s.Variable]:
+    if isinstance(target, s.Display | s.Starred):
+        return [variable for each in target.children() for variable in stored_by(each)]
+    return [target] if isinstance(target, s.Name | s.Temp) else []
+
+
+def guessed_length(w: Writer, node: s.Expr) -> int | None:
+    """How many items a constant table seems to have."""
+    match node:
+        case s.Display(_, items) if not any(isinstance(each, s.Starred) for each in items):
+            return len(items)
+        case s.Name() if node in w.env:
+            return w.env[node].length
+        case s.Name() if node.id not in w.scope.locals:
+            return _length_of(w.scope.resolve(node))
+        case s.Call(s.Attribute(table, "items" | "values" | "keys"), ()):
+            return guessed_length(w, table)
+        case s.Call(s.Name("range"), arguments):
+            bounds = [each for argument in arguments if isinstance(each := _count(w, argument), int)]
+            return len(range(*bounds)) if 0 < len(bounds) == len(arguments) <= 3 and 0 not in bounds[2:] else None
+        case s.Call(s.Name("enumerate" | "reversed" | "sorted" | "list" | "tuple"), (table, *_)):
+            return guessed_length(w, table)
+        case s.Call(s.Name("zip"), tables):
+            return min((count for each in tables if (count := guessed_length(w, each))), default=None)
+    return None
+
+
+def _count(w: Writer, node: s.Expr) -> object:
+    if isinstance(node, s.Call) and node.function == s.Name("len") and node.arguments:
+        return guessed_length(w, node.arguments[0])
+    return key_of(node)
+
+
+def _length_of(target: Target) -> int | None:
+    if isinstance(target, Live):
+        return len(target.object) if isinstance(target.object, list | tuple | dict) else None
+    node = target.node if isinstance(target, Defined) else None
+    if isinstance(node, ast.Call) and node.args:  # np.array([...])
+        node = node.args[0]
+    return (
+        len(node.keys)
+        if isinstance(node, ast.Dict)
+        else len(node.elts)
+        if isinstance(node, ast.List | ast.Tuple)
+        else None
+    )

@@ -1,0 +1,151 @@
+"""Expressions: each operation on a measured value gets a variable, and its derivatives get theirs."""
+
+from functools import reduce
+from operator import or_
+
+from ...ir import syntax as s
+from ...ir.algebra import is_simple, literal
+from ...names.naming import described
+from .. import chain
+from ..obstacles import Unsupported
+from ..partials import by_own_variables
+from ..values import Value, sites_of
+from ..writer import Writer
+from . import calls, conditions, containers
+
+# The rule for each operator, and what its two operands are called.
+_BINARY = {
+    "*": ("operator.mul", "factor", "factor"),
+    "/": ("operator.truediv", "numerator", "denominator"),
+    "**": ("operator.pow", "base", "exponent"),
+    "%": ("operator.mod", "dividend", "modulus"),
+    "//": ("operator.floordiv", "dividend", "divisor"),
+}
+_EAGER = {"sum", "fsum", "prod", "list", "tuple", "set", "dict", "min", "max", "any", "all", "sorted", "join", "next"}
+_ARRAY_MAKERS = {"array", "asarray", "asanyarray", "zeros", "ones", "full", "empty", "zeros_like", "ones_like"}
+_REFLECTION = {s.Name(name) for name in ("locals", "vars", "eval", "exec", "globals")}
+
+
+def evaluate(w: Writer, node: s.Expr, role: str) -> Value:
+    if isinstance(node, s.Name | s.Temp) and node in w.env:
+        w.read.add(node)
+        return w.env[node]
+    if w.is_exact(node):
+        return _exact(w, node)
+    if conditions.is_test(node):
+        outside, w.tested = w.tested, 0
+        outcome = Value(w.test(node), tested=w.tested)
+        w.tested |= outside
+        return outcome
+    if (value := by_own_variables(w, node, role)) is not None:
+        return value
+    match node:
+        case s.Sum() | s.Binary() | s.Unary():
+            return _arithmetic(w, node, role)
+        case s.Call():
+            return calls.call(w, node, role)
+        case s.Choice():
+            chosen = s.Temp(w.temp(node, role or "choice").pattern, pinned=True)
+            w.run([s.If(node.test, [s.Assign((chosen,), node.then)], [s.Assign((chosen,), node.otherwise)])])
+            return _outcome(w, chosen)
+        case s.Logical():
+            chosen = s.Temp(w.temp(node, role or "choice").pattern, pinned=True)
+            test = chosen if node.operator == "and" else s.Unary("not", chosen)
+            w.run([s.Assign((chosen,), node.left), s.If(test, [s.Assign((chosen,), node.right)], [])])
+            return _outcome(w, chosen)
+        case s.Walrus(s.Name() as target, assigned):
+            if target in w.read:
+                raise Unsupported(f"`{target.id}` is read and then assigned in one expression")
+            w.run([s.Assign((target,), assigned)])
+            return _outcome(w, target)
+        case s.Display():
+            return containers.display(w, node)
+        case s.Comprehension("list", element, clauses):
+            return containers.sequence(containers.unrolled(w, element, clauses), "list")
+        case s.Subscript():
+            return containers.subscript(w, node, role)
+        case s.Attribute():
+            return containers.attribute(w, node)
+        case s.Verbatim("text"):
+            values = [w.env[each] for each in node.variables if each in w.env]
+            return Value(
+                w.plain(node), kind="text" if any(x.measured for x in values) else "plain", sites=sites_of(values)
+            )
+        case s.Slice():
+            bounds = [w.operand(each, "bound") for each in node.bounds]
+            for bound in bounds:
+                if bound.measured:
+                    w.not_a_number(bound, "a measured index", derived=True)
+            return Value(s.Slice(tuple(bound.expr for bound in bounds)))
+    raise Unsupported(
+        "a lambda" if isinstance(node, s.Verbatim) else "a generator, set or dict made of measured values"
+    )
+
+
+def _outcome(w: Writer, variable: s.Variable) -> Value:
+    if w.ended or variable not in w.env:
+        raise Unsupported("no side of this choice can be expanded")
+    w.read.add(variable)
+    return w.env[variable]
+
+
+def _exact(w: Writer, node: s.Expr) -> Value:
+    calls = (each for each in node.walk() if isinstance(each, s.Call))
+    consumed = {id(argument) for each in calls if described(each.function) in _EAGER for argument in each.arguments}
+    for each in node.walk():
+        if isinstance(each, s.Constant) and isinstance(each.value, complex):
+            raise Unsupported("complex numbers")
+        if isinstance(each, s.Call) and each.function in _REFLECTION:
+            raise Unsupported("code that looks at the function's variables by name")
+        is_lambda = isinstance(each, s.Verbatim) and each.kind == "lambda"
+        is_lazy = isinstance(each, s.Comprehension) and each.kind == "generator" and id(each) not in consumed
+        # It would see its variables' later values, which may be measured.
+        if (is_lambda or is_lazy) and any(isinstance(v, s.Name) and v.id in w.scope.locals for v in each.variables):
+            raise Unsupported("a lambda or a generator that uses the function's variables")
+    shared = any(
+        isinstance(each, s.Call | s.Subscript | s.Attribute | s.Display | s.Comprehension)
+        or (
+            isinstance(each, s.Name | s.Temp) and (w.env[each].shared if each in w.env else not w.scope.is_number(each))
+        )
+        for each in node.walk()
+    )
+    tested = reduce(or_, (w.env[each].tested for each in node.variables if each in w.env), 0)
+    array = isinstance(node, s.Call) and described(node.function) in _ARRAY_MAKERS
+    length = containers.guessed_length(w, node)
+    return Value(w.plain(node), sites=_sites(w, node), shared=shared, array=array, tested=tested, length=length)
+
+
+def _sites(w: Writer, node: s.Expr) -> frozenset[object]:
+    """The steps and searches that flow on through an expression. A comparison stops them, and so does an index."""
+    if not (reaching := sites_of(w.env[each] for each in node.variables if each in w.env)) or not node.children():
+        return reaching
+    if isinstance(node, s.Subscript) and is_simple(table := w.plain(node.value)):
+        containers.looked_up(w, table, _sites(w, node.index))
+        return _sites(w, node.value)
+    if isinstance(node, s.Call) and isinstance(node.function, s.Attribute) and not w.scope.dotted(node.function):
+        w.live_sites |= reaching  # A method may keep what it is given.
+    flowing = [] if isinstance(node, s.Compare) else node.children()
+    return frozenset().union(*(_sites(w, each) for each in flowing))
+
+
+def _arithmetic(w: Writer, node: s.Sum | s.Binary | s.Unary, role: str) -> Value:
+    rule, *roles = _BINARY.get(node.operator, ("", "side", "side")) if isinstance(node, s.Binary) else ("", "term")
+    parts = node.children()
+    values = [w.operand(part, roles[min(at, len(roles) - 1)]) for at, part in enumerate(parts)]
+    operands = iter(values)
+    expr, temp = node.map(lambda _: next(operands).expr), w.temp(node, role)
+    is_text = isinstance(parts[0], s.Constant) and isinstance(parts[0].value, str)
+    if is_text or any(value.kind == "text" for value in values):
+        return Value(expr, kind="text" if any(value.measured for value in values) else "plain", sites=sites_of(values))
+    if not any(value.measured for value in values):
+        return Value(expr, sites=sites_of(values), shared=any(value.shared for value in values))
+    for value in values:
+        w.number(value)
+    if rule:
+        return chain.primitive(w, rule, expr, temp, values)
+    if isinstance(node, s.Sum):
+        return chain.linear(w, expr, temp, values, [literal(sign) for sign in node.signs])
+    if isinstance(node, s.Unary) and node.operator in "+-":
+        return chain.linear(w, expr, temp, values, [literal(-1 if node.operator == "-" else 1)])
+    measured = next(value for value in values if value.measured)
+    return w.not_a_number(measured, f"`{node.operator}` of a measured value", derived=node.operator != "@")

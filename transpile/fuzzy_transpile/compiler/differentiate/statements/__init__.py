@@ -1,0 +1,1 @@
+"""Expanding each kind of statement."""

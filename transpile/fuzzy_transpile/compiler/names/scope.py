@@ -1,0 +1,141 @@
+"""The names of one function: what they stand for, and how the generated module reaches them."""
+
+import ast
+import builtins
+import math
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property
+from types import ModuleType
+
+from fuzzy_runtime.rules import TABLE, dotted_name
+
+from ..ir import syntax as s
+from ..read.lower import lower
+from ..read.resolve import Defined, Live, Module, Target
+from ..read.scopes import local_names
+from .namespace import Namespace
+
+PRIMITIVES = {name.partition("[")[0] for name, _ in TABLE}
+_Import = tuple[str, str | None, str | None]  # module, name, alias
+_FORMULA_MODULES = {"np": "numpy", "special": "scipy.special", "rules": "fuzzy_runtime.rules"}
+
+
+class Scope:
+    def __init__(self, namespace: Namespace, module: Module, definition: ast.FunctionDef) -> None:
+        self.namespace, self.resolver, self.module = namespace, namespace.resolver, module
+        self.definition = definition
+        self.locals = Counter(local_names(definition))
+        # Comprehensions and lambdas bind names too, which would hide a module of ours.
+        stored = (node for node in ast.walk(definition) if isinstance(getattr(node, "ctx", None), ast.Store))
+        self.hidden = {*self.locals, *(node.id for node in stored if isinstance(node, ast.Name))}
+        self.hidden |= {node.arg for node in ast.walk(definition) if isinstance(node, ast.arg)}
+        self._members: dict[str, s.Outer] = {}
+
+    @cached_property
+    def function(self) -> s.Function:
+        return lower(self.module.source, self.definition)
+
+    @cached_property
+    def _aliases(self) -> dict[str, _Import | s.Expr]:
+        """The local names that only ever stand for one import, or one name from outside."""
+        found: dict[str, list[_Import | s.Expr]] = {}
+        for statement in s.statements_in(self.function.body):
+            if isinstance(statement, s.Import):
+                found.setdefault(bound_by(statement), []).append((statement.module, statement.name, statement.alias))
+            elif isinstance(statement, s.Assign) and not statement.operator:
+                if isinstance(name := statement.targets[0], s.Name) and name not in statement.value.variables:
+                    found.setdefault(name.id, []).append(statement.value)
+        return {name: each[0] for name, each in found.items() if each == [each[0]] * self.locals[name]}
+
+    def resolve(self, node: s.Expr, depth: int = 0) -> Target:
+        if isinstance(node, s.Attribute):
+            return self.resolver.attribute(self.resolve(node.value, depth), node.name)
+        if not isinstance(node, s.Name) or depth > 8:
+            return None
+        if node.id not in self.locals:
+            return self.resolver.lookup(self.module, node.id)
+        alias = self._aliases.get(node.id)
+        if isinstance(alias, tuple):
+            return self.resolver.imported(self.module, *alias)
+        return self.resolve(alias, depth + 1) if alias else None
+
+    def dotted(self, node: s.Expr) -> str:
+        """`math.sqrt` for any way of naming that function, and "" for what the table of rules could not list."""
+        target = self.resolve(node)
+        return (isinstance(target, Live) and dotted_name(target.object)) or ""
+
+    def is_pure(self, node: s.Expr) -> bool:
+        """Whether the expression changes nothing, so that it may be left out or moved."""
+        return not any(
+            isinstance(each, s.Comprehension | s.Starred | s.Walrus)
+            or (isinstance(each, s.Call) and self.dotted(each.function) not in PRIMITIVES)
+            for each in node.walk()
+        )
+
+    def is_number(self, node: s.Expr) -> bool:
+        """Whether a name from outside is certainly not an array."""
+        if not (isinstance(node, s.Name) and node.id not in self.locals):
+            return False
+        target = self.resolve(node)
+        if isinstance(target, Defined):
+            return all(isinstance(each, ast.Constant | ast.UnaryOp | ast.unaryop) for each in ast.walk(target.node))
+        return isinstance(target, Live) and isinstance(target.object, float | int)
+
+    def member(self, dotted: str) -> s.Outer:
+        if dotted not in self._members:
+            self._members[dotted] = self.namespace.member(dotted, self.hidden)
+        return self._members[dotted]
+
+    def formula_name(self, name: str) -> s.Outer:
+        """A function, a constant or a module that a rule's formula names."""
+        if name in _FORMULA_MODULES:
+            return s.Outer(self.namespace.module(_FORMULA_MODULES[name], self.hidden))
+        return self.member(f"{'math' if hasattr(math, name) else 'builtins'}.{name}")
+
+    def outer(self, node: s.Expr) -> s.Expr | None:
+        """How the generated code reaches a name from outside, or a member of a module. None for anything else."""
+        if isinstance(node, s.Name):
+            return None if node.id in self.locals else self._with_value(node, self._global(node.id))
+        if isinstance(node, s.Attribute) and self._is_imported(node.value):
+            owner = self.outer(node.value) if node.name not in self.resolver.patched else None
+            return self._with_value(node, s.Outer(f"{owner.text}.{node.name}")) if isinstance(owner, s.Outer) else None
+        return None
+
+    def _with_value(self, node: s.Name | s.Attribute, reached: s.Expr) -> s.Expr:
+        name = node.id if isinstance(node, s.Name) else node.name
+        if name in ("e", "pi") and isinstance(reached, s.Outer):
+            target = self.resolve(node)
+            if isinstance(target, Live) and target.object == getattr(math, name):
+                return replace(reached, value=target.object)
+        return reached
+
+    def _is_imported(self, node: s.Expr) -> bool:
+        if not isinstance(node, s.Name):
+            return False
+        if self.module.live:
+            return isinstance(vars(self.module.live).get(node.id), ModuleType)
+        return any(isinstance(site[0], ast.alias) for site in self.module.bindings.get(node.id, ()))
+
+    def _global(self, name: str) -> s.Expr:
+        if self.module is self.resolver.model:
+            reached = s.Outer(self.namespace.originals.get(name, name))
+        else:
+            target = self.resolver.lookup(self.module, name)
+            live = target.object if isinstance(target, Live) else None
+            if isinstance(live, ModuleType) and live.__name__ in ("math", "numpy", "scipy.special"):
+                reached = s.Outer(self.namespace.module(live.__name__, self.hidden))
+            elif live is not None and live is getattr(builtins, name, None):
+                reached = self.member(f"builtins.{name}")
+            elif name in ("pi", "e") and live == getattr(math, name):
+                reached = self.member(f"math.{name}")
+            elif (dotted := dotted_name(live) or "").partition(".")[0] in ("math", "numpy"):
+                reached = self.member(dotted)
+            else:
+                reached = self.member(f"{self.module.name}.{name}")
+        # A name that functions assign is not simple: it is read once, when the model reads it.
+        return s.Verbatim("text", (reached.text,), ()) if self.resolver.may_change(self.module, name) else reached
+
+
+def bound_by(statement: s.Import) -> str:
+    return statement.alias or statement.name or statement.module.partition(".")[0]

@@ -1,0 +1,1 @@
+"""Results, audits and calibrations for people, and as JSON for programs."""

@@ -1,0 +1,173 @@
+"""An audit in words, for the terminal and the report, and as JSON."""
+
+import math
+import reprlib
+import sys
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from ..evaluate.loaded_model import Output
+from ..problems import counted, printable
+from ..verify.audit import Audit
+from ..verify.findings import UNCHECKED, Branch, Failure, Verdict
+from ..verify.independent.monte_carlo import Summary
+from .results import with_unit
+
+FORMAT = 1
+_MOST_LINES = 25
+_CLAUSE_8 = "    Clause 8 of JCGM 101 judges the GUM's interval for this model. It says nothing of the generated code."
+
+
+def headline(verdict: Verdict) -> str:
+    if verdict.failures:
+        return f"FAILED when {verdict.status}"
+    if verdict.status == UNCHECKED:
+        return verdict.status
+    return f"{verdict.status} ({verdict.form}; {counted(verdict.points, 'point')} on {counted(verdict.paths, 'path')})"
+
+
+def failure_lines(failure: Failure) -> list[str]:
+    short = reprlib.Repr()
+    short.maxother, short.maxstring, short.maxlist = 60, 60, 12
+    point = ", ".join(f"{name} = {short.repr(_plain(value))}" for name, value in failure.point.items())
+    return [
+        f"{failure.quantity} is wrong in {failure.where}",
+        *[f"at {point}"] * bool(point),
+        f"expected {failure.expected}",
+        f"found    {failure.found}",
+    ]
+
+
+def branch_line(branch: Branch) -> str:
+    return f"{branch.file}:{branch.line} was {branch.outcome} at no point compared: {branch.text}"
+
+
+def simulation_rows(output: Output, summary: Summary) -> list[tuple[str, str]]:
+    # Three digits of u, as JCGM 101 gives its examples.
+    place = math.floor(math.log10(summary.std)) - 2 if 0 < summary.std < math.inf else None
+
+    def number(value: float) -> str:
+        if place is None or not math.isfinite(value):
+            return f"{value:.12g}"
+        if -8 <= place <= 3:
+            return f"{value:z.{max(-place, 0)}f}"
+        return f"{value:.{min(max(math.floor(math.log10(abs(value) or 10.0**place)) - place, 0), 16)}e}"
+
+    def interval(ends: tuple[float, float]) -> str:
+        return with_unit(f"[{number(ends[0])}, {number(ends[1])}]", output.unit)
+
+    level = f"{100 * (1 - output.result.alpha):g} %"
+    verdict = "passes" if summary.gum_passes else "fails"
+    trials = f"{summary.trials:,}" + f", of which {summary.failed:,} gave no number and are left out" * bool(
+        summary.failed
+    )
+    if summary.trials * output.result.alpha < 9_999:
+        trials += f" (JCGM 101 asks for {1e4 / output.result.alpha:,.0f} or more, so these figures are rough)"
+    return [
+        ("trials", trials),
+        ("mean", with_unit(number(summary.mean), output.unit)),
+        ("u", with_unit(number(summary.std), output.unit)),
+        (f"symmetric {level}", interval(summary.symmetric)),
+        (f"shortest {level}", interval(summary.shortest)),
+        ("GUM interval", f"{interval(summary.gum_interval)} {verdict} clause 8 (δ = {summary.tolerance:g})"),
+        (
+            "fuzzy interval",
+            f"{interval(output.result.interval)} covers {100 * summary.fuzzy_coverage:.2f} % of the sample",
+        ),
+    ]
+
+
+def conclusion(audit: Audit) -> str:
+    name = audit.files.path.name
+    if audit.passed:
+        missed = sum(len(each.not_reached) for each in audit.verdicts)
+        but = f", but for {missed} {'branches' if missed > 1 else 'branch'} not reached" * bool(missed)
+        doubt = " But the result's interval is not to be trusted: see its warnings." * any(
+            x.warnings for x in audit.outputs
+        )
+        return f"Passed: {name} agrees with {audit.files.source.path.name}{but}.{doubt}"
+    if audit.files.problems or any(each.failures for each in audit.verdicts):
+        return f"FAILED: do not use {name}."
+    remedy = " Give it an inputs file, or choose what to check with --function." * (
+        not audit.case or len(audit.verdicts) > 1
+    )
+    unchecked = ", ".join(each.name for each in audit.verdicts if not each.passed)
+    return (
+        f"FAILED: {unchecked} could not be checked.{remedy}" if unchecked else "FAILED: there is no function to check."
+    )
+
+
+def show(audit: Audit) -> None:
+    for problem in audit.files.problems:
+        print(problem, file=sys.stderr)
+    lines = [f"note: {text}" for text in audit.files.notes]
+    for verdict in audit.verdicts:
+        lines.append(f"{verdict.name}: {headline(verdict)}")
+        for failure in verdict.failures:
+            first, *rest = failure_lines(failure)
+            lines += [f"  {first}", *(f"    {line}" for line in rest)]
+        lines += _some([f"  not reached: {branch_line(each)}" for each in verdict.not_reached])
+        lines += [f"  note: {text}" for text in verdict.notes]
+    lines += [f"{name}: nothing to check, since {reason}" for name, reason in audit.passed_over.items()]
+    is_wrong = any(each.failures for each in audit.verdicts)
+    for at, output in enumerate([] if is_wrong else audit.outputs[:_MOST_LINES]):
+        lines += ["", f"{output.name} = {with_unit(str(output.result), output.unit)}"]
+        lines += [f"  warning: {text}" for text in output.warnings] or ["  The probe finds no fault with the bound."]
+        if audit.simulations and (summary := audit.simulations[at]):
+            lines.append("  Monte Carlo of the original function")
+            lines += [f"    {title:<18}{text}" for title, text in simulation_rows(output, summary)]
+            lines += [_CLAUSE_8] * (not summary.gum_passes and _CLAUSE_8 not in lines)
+        elif audit.simulations:
+            lines.append("  Too few Monte Carlo trials gave a number.")
+    if len(audit.outputs) > _MOST_LINES:
+        lines += ["", f"--json has the other {counted(len(audit.outputs) - _MOST_LINES, 'output')}."]
+    print("\n".join(map(printable, [*lines, *[""] * bool(lines), conclusion(audit)])))
+
+
+def _some(lines: list[str]) -> list[str]:
+    return lines[:_MOST_LINES] + [f"  and {len(lines) - _MOST_LINES:,} more: see --json"] * (len(lines) > _MOST_LINES)
+
+
+def document(audit: Audit) -> Any:
+    def output(each: Output, summary: Summary | None) -> dict[str, Any]:
+        result = each.result
+        return {
+            "name": each.name,
+            "unit": each.unit,
+            "value": float(result.value),
+            "interval": result.interval,
+            "warnings": each.warnings,
+            "monte_carlo": summary
+            and {part.name: getattr(summary, part.name) for part in fields(summary) if part.repr},
+        }
+
+    files = audit.files
+    simulations = audit.simulations or [None] * len(audit.outputs)
+    return _plain(
+        {
+            "format": FORMAT,
+            "passed": audit.passed,
+            "model": str(files.source.path),
+            "generated": str(files.path),
+            "problems": [each.message for each in files.problems],
+            "notes": files.notes,
+            "functions": [asdict(each) | {"passed": each.passed} for each in audit.verdicts],
+            "nothing_to_check": audit.passed_over,
+            "outputs": [output(*pair) for pair in zip(audit.outputs, simulations, strict=True)],
+        }
+    )
+
+
+def _plain(thing: Any) -> Any:
+    """What JSON can hold. A number that is not finite becomes null, and a model's own object its text."""
+    if isinstance(thing, np.ndarray | np.generic):
+        thing = thing.tolist()
+    if isinstance(thing, dict):
+        return {str(key): _plain(each) for key, each in thing.items()}
+    if isinstance(thing, list | tuple):
+        return [_plain(each) for each in thing]
+    if isinstance(thing, float):
+        return thing if math.isfinite(thing) else None
+    return thing if type(thing) in (str, int, bool, type(None)) else str(thing)

@@ -1,0 +1,1 @@
+"""A loaded model, run once or over a table."""

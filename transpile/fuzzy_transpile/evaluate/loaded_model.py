@@ -1,0 +1,131 @@
+"""A model with its inputs, as `run`, `verify` and `report` take it from the command line."""
+
+import argparse
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fuzzy_runtime import Model, Result
+from fuzzy_runtime.errors import BadValue
+from fuzzy_runtime.generated import loader
+from fuzzy_runtime.method.inputs import element_name
+from fuzzy_runtime.method.settings import settings
+from fuzzy_runtime.structure import Route, leaves
+
+from ..building.project import options_for
+from ..compiler.header import Options
+from ..compiler.pipeline import Generated, chosen_functions, generate, only_function
+from ..compiler.read.source import Source
+from ..inputs.inputs_file import InputsFile
+from ..inputs.stated_input import StatedInput
+from ..problems import Problem, TranspileError, suggestion
+from ..tables.rows import Rows
+from .user_code import running
+
+
+@dataclass(frozen=True)
+class Output:
+    name: str
+    unit: str | None
+    result: Result  # One number: an array gives an output for each element.
+    warnings: list[str]  # The result's own, and the probe's.
+
+
+@dataclass(frozen=True)
+class LoadedModel:
+    path: Path
+    inputs: InputsFile
+    generated: Generated
+    function: Model[Any]  # Under the norm, α and order that were asked for.
+
+    @classmethod
+    def open(cls, given: argparse.Namespace) -> "LoadedModel":
+        """Transpile and import the model. `given` has the arguments of `cli.arguments.add_case`."""
+        path: Path = given.model
+        source = Source.read(path)
+        chosen_functions(source, [given.function] if given.function else ())
+        inputs = InputsFile(given.inputs or path.with_suffix(".toml"))
+        chosen = chosen_settings(given, inputs)
+        name = given.function or inputs.function or only_function(source)
+        generated = generate(path, options_for(path, Options((name,), numeric=tuple(given.numeric))))
+        for warning in generated.hazards:
+            print(warning, file=sys.stderr)
+        with running(path, importing=generated.text):
+            module = loader.run(generated.text)
+        return cls(path, inputs, generated, getattr(module, name).using(**chosen))
+
+    @property
+    def entries(self) -> dict[str, StatedInput]:
+        return self.inputs.entries(self.function)
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that the case has read so far."""
+        return [self.path, self.inputs.file.path, *(path for each in self.entries.values() for path in each.files)]
+
+    def arguments(self, rows: Rows | None = None) -> dict[str, Any]:
+        return self.inputs.arguments(self.function, self.function._settings.alpha, rows)
+
+    def evaluate(self) -> list[Output]:
+        args, kwargs = by_position(self.function, self.arguments())
+        with running(self.path):
+            returned = self.function(*args, **kwargs)
+        results = [(route, leaf) for route, leaf in leaves(returned) if isinstance(leaf, Result)]
+        if not results:
+            message = f"{self.function.__name__} returns no number, but {type(returned).__name__}"
+            raise TranspileError(Problem(str(self.path), message, "Return the result, as well as printing it."))
+        outputs = []
+        for name, (_, whole) in zip(self.output_names([route for route, _ in results], returned), results, strict=True):
+            for index in np.ndindex(np.shape(whole.value)):
+                result = whole[index] if index else whole
+                with running(self.path, quiet=True):
+                    doubts = list(dict.fromkeys(result.warnings + result.probe()))
+                outputs.append(Output(element_name(name, index), self.inputs.units.get(name), result, doubts))
+        return outputs
+
+    def output_names(self, routes: list[Route], returned: Any) -> list[str]:
+        """The model's own keys or fields. A plain tuple takes the names listed under [outputs], in order."""
+        names = [_output_name(self.function.__name__, route, returned) for route in routes]
+        listed = list(self.inputs.units)
+        unnamed = all(name.partition("[")[0] == self.function.__name__ for name in names)
+        if unnamed and len(listed) == len(names) > 1 and set(listed).isdisjoint(names):
+            return listed
+        for name in listed:
+            if name not in names:
+                remedy = suggestion(name, names, "outputs")
+                remedy += " To name a tuple's numbers, list them all, in order." * (unnamed and len(names) > 1)
+                raise self.inputs.file.error(
+                    ["outputs", name], f"{self.function.__name__} has no output called {name}", remedy
+                )
+        return names
+
+
+def chosen_settings(given: argparse.Namespace, inputs: InputsFile | None) -> dict[str, Any]:
+    """The norm, α and order. The command line overrides the inputs file."""
+    chosen = dict(inputs.settings if inputs else {})
+    chosen |= {key: value for key in ("norm", "alpha", "order") if (value := getattr(given, key)) is not None}
+    try:
+        settings(**chosen)
+    except BadValue as error:
+        raise TranspileError(Problem("fuzzy-transpile", str(error))) from None
+    return chosen
+
+
+def _output_name(function: str, route: Route, whole: Any) -> str:
+    name = ""
+    key: Any
+    for key in route:
+        label = whole._fields[key] if hasattr(whole, "_fields") else key
+        whole = whole[key] if isinstance(whole, tuple | list | dict) else getattr(whole, str(key))
+        name = f"{name}.{label}".removeprefix(".") if isinstance(label, str) else f"{name or function}[{label}]"
+    return name or function
+
+
+def by_position(function: Model[Any], arguments: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+    """Arguments for a call, since positional-only parameters cannot be given by name."""
+    kwargs = dict(arguments)
+    parameters = function.__signature__.parameters.values()
+    return [kwargs.pop(each.name, each.default) for each in parameters if each.kind is each.POSITIONAL_ONLY], kwargs

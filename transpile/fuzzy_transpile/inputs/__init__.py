@@ -1,0 +1,1 @@
+"""The inputs file: what a laboratory states of each argument."""

@@ -1,0 +1,1 @@
+"""Second opinions: derivatives, intervals and coverage, worked out with none of the product's formulas."""
