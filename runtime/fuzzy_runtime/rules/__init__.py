@@ -1,13 +1,14 @@
 """The one table of derivatives, from which both the expanded and the traced form are made."""
 
+import operator
 import sys
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from . import elementary, special
 from .rule import ARGUMENTS, Rule
 
-__all__ = ["ARGUMENTS", "RULES", "TABLE", "Rule", "dotted_name", "table_slope"]
+__all__ = ["ARGUMENTS", "RULES", "TABLE", "Rule", "dotted_name", "knot_distance", "table_slope"]
 
 RULES = (*elementary.RULES, *special.RULES)
 # By dotted name and number of arguments.
@@ -30,9 +31,16 @@ def dotted_name(function: object) -> str | None:
 
 def table_slope(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
     """The slope of `numpy.interp(x, xs, ys)`: that of the segment that holds x, and 0 outside the table."""
-    xs, ys = list(xs), list(ys)
+    xs = list(map(float, xs))  # numpy's whole numbers would wrap when they are subtracted.
+    if not all(map(operator.le, xs, xs[1:])):
+        return float("nan")  # numpy does not support a table that is out of order, and gives it no meaning.
     if len(xs) < 2 or not xs[0] <= x <= xs[-1]:
-        # A falling table, which numpy does not support, must not pass for a flat one.
-        return 0.0 if xs[0] <= xs[-1] else float("nan")
+        return 0.0
     right = min(bisect_right(xs, x), len(xs) - 1)
-    return float((ys[right] - ys[right - 1]) / (xs[right] - xs[right - 1]))
+    ys = list(ys)
+    return (float(ys[right]) - float(ys[right - 1])) / (xs[right] - xs[right - 1])
+
+
+def knot_distance(x: float, knots: Iterable[float]) -> float:
+    """How far x is from the nearest of these numbers."""
+    return min([abs(x - knot) for knot in map(float, knots)], default=float("inf"))

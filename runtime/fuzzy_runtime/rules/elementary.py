@@ -4,6 +4,10 @@ from .rule import Rule
 
 _GAMMA = {"psi": "special.digamma(x)"}
 _GAUSSIAN = "2 / sqrt(pi) * exp(-x * x)"
+_NEAR_ZERO = "abs(x) < rx"
+_NEAR_A_WHOLE_NUMBER = "abs(x - floor(x + 0.5)) < rx"
+_NEAR_A_MULTIPLE = "abs(x - y * floor(x / y + 0.5)) < rx + abs(x / y) * ry"
+_NEAR_A_POWER_OF_TWO = "abs(x) <= rx or floor(log2(abs(x) - rx)) != floor(log2(abs(x) + rx))"
 
 RULES = (
     Rule("operator.add numpy.add", ("1", "1")),
@@ -64,6 +68,7 @@ RULES = (
         {"xx": "2 * fx * fy", "xy": "fy * fy - fx * fx", "yy": "-2 * fx * fy"},
         shared={"radius": "hypot(x, y)"},
         kink="x == 0 and y < 0",
+        opens="abs(x) < rx and y < ry",
         singular="x == 0 and y == 0",
     ),
     Rule(
@@ -87,41 +92,74 @@ RULES = (
     Rule("math.gamma scipy.special.gamma", ("f * psi",), {"xx": "fx * psi + f * special.polygamma(1, x)"}, _GAMMA),
     Rule("math.lgamma scipy.special.gammaln", ("special.digamma(x)",), {"xx": "1.0 * special.polygamma(1, x)"}),
     # Corners and jumps. The slope of abs is x / f, so that a complex x shows itself as a complex derivative.
-    Rule("builtins.abs operator.abs math.fabs numpy.absolute numpy.fabs", ("x / f if f else 1.0",), kink="x == 0"),
+    Rule(
+        "builtins.abs operator.abs math.fabs numpy.absolute numpy.fabs",
+        ("x / f if f else 1.0",),
+        kink="x == 0",
+        opens=_NEAR_ZERO,
+    ),
     Rule(
         "builtins.max builtins.min numpy.maximum numpy.minimum numpy.fmax numpy.fmin",
         ("1.0 if f == x else 0.0", "0.0 if f == x else 1.0"),
         kink="x == y",
+        opens="abs(x - y) < rx + ry",
     ),
     Rule(
         "numpy.clip",
         # In terms of f, since a bound may be None. Where the bounds meet or cross, the upper one wins.
         ("1.0 if f == x else 0.0", "1.0 if x < f and f == y else 0.0", "1.0 if x > f or (x < f and f != y) else 0.0"),
         kink="x == y or x == z or (y == z and x < f)",
+        opens="(y is not None and abs(x - y) < rx + ry) or (z is not None and abs(x - z) < rx + rz)"
+        " or (y is not None and z is not None and abs(y - z) < ry + rz)",
     ),
-    Rule("math.copysign numpy.copysign", ("copysign(1.0, x) * copysign(1.0, y)", "0"), kink="x == 0 or y == 0"),
-    Rule("numpy.sign", ("0",), kink="x == 0"),
-    Rule("numpy.heaviside", ("0", "1.0 if x == 0 else 0.0"), kink="x == 0"),
+    Rule(
+        "math.copysign numpy.copysign",
+        ("copysign(1.0, x) * copysign(1.0, y)", "0"),
+        kink="x == 0 or y == 0",
+        opens="abs(x) < rx or abs(y) < ry",
+    ),
+    Rule("numpy.sign", ("0",), kink="x == 0", opens=_NEAR_ZERO),
+    Rule("numpy.heaviside", ("0", "1.0 if x == 0 else 0.0"), kink="x == 0", opens=_NEAR_ZERO),
     Rule(
         "operator.mod numpy.remainder math.fmod numpy.fmod builtins.divmod[1] numpy.divmod[1]",
         ("1", "(f - x) / y"),
         kink="f == 0",
+        opens=_NEAR_A_MULTIPLE,
     ),
-    Rule("math.remainder", ("1", "(f - x) / y"), kink="abs(f) == abs(y) / 2"),
-    Rule("math.modf[0] numpy.modf[0]", ("1",), kink="f == 0"),
-    Rule("math.frexp[0] numpy.frexp[0]", ("f / x",), kink="abs(f) == 0.5", singular="x == 0"),
+    Rule(
+        "math.remainder",
+        ("1", "(f - x) / y"),
+        kink="abs(f) == abs(y) / 2",
+        opens="abs(y) / 2 - abs(f) < rx + abs(x / y) * ry",
+    ),
+    Rule("math.modf[0] numpy.modf[0]", ("1",), kink="f == 0", opens=_NEAR_A_WHOLE_NUMBER),
+    Rule(
+        "math.frexp[0] numpy.frexp[0]", ("f / x",), kink="abs(f) == 0.5", opens=_NEAR_A_POWER_OF_TWO, singular="x == 0"
+    ),
     Rule("math.nextafter numpy.nextafter", ("1", "0")),
     # Staircases
     Rule(
-        "builtins.int builtins.round math.floor math.ceil math.trunc math.ulp math.modf[1] math.frexp[1] "
-        "numpy.floor numpy.ceil numpy.trunc numpy.fix numpy.rint numpy.round numpy.around numpy.spacing "
-        "numpy.modf[1] numpy.frexp[1]",
+        "builtins.int math.floor math.ceil math.trunc math.modf[1] numpy.floor numpy.ceil numpy.trunc numpy.fix "
+        "numpy.modf[1]",
         ("0",),
+        opens=_NEAR_A_WHOLE_NUMBER,
         step=True,
     ),
-    Rule("builtins.round numpy.round numpy.around", ("0", None), step=True),
-    Rule("operator.floordiv numpy.floor_divide builtins.divmod[0] numpy.divmod[0]", ("0", "0"), step=True),
+    Rule("numpy.rint builtins.round numpy.round numpy.around", ("0",), opens="0.5 - abs(x - f) < rx", step=True),
+    Rule("builtins.round numpy.round numpy.around", ("0", None), opens="0.5 / 10.0 ** y - abs(x - f) < rx", step=True),
+    Rule("math.ulp math.frexp[1] numpy.spacing numpy.frexp[1]", ("0",), opens=_NEAR_A_POWER_OF_TWO, step=True),
+    Rule(
+        "operator.floordiv numpy.floor_divide builtins.divmod[0] numpy.divmod[0]",
+        ("0", "0"),
+        opens=_NEAR_A_MULTIPLE,
+        step=True,
+    ),
     # Constant tables
-    Rule("numpy.interp", ("rules.table_slope(x, y, z)", None, None), kink="x in list(y)"),
+    Rule(
+        "numpy.interp",
+        ("rules.table_slope(x, y, z)", None, None),
+        kink="x in list(y)",
+        opens="rules.knot_distance(x, y) < rx",
+    ),
     Rule("numpy.polyval", (None, "np.polyval(np.polyder(x), y)"), {"yy": "np.polyval(np.polyder(x, 2), y)"}),
 )

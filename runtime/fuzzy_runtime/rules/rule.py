@@ -22,6 +22,8 @@ class Rule(NamedTuple):
     shared: Mapping[str, str] = {}
     # Where the function has a corner or a jump. The partials there are one-sided.
     kink: str | None = None
+    # Where such a place, or a step, is within reach. `rx`, `ry` and `rz` are how far the arguments can move.
+    opens: str | None = None
     # Where a partial does not exist.
     singular: str | None = None
     # A staircase, whose slope of 0 hides its argument's error.

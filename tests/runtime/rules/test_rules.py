@@ -83,7 +83,9 @@ REFERENCES = {
     "polyval": lambda p, x: mp.polyval(list(p), x),
     "psi": mp.digamma,
     "reciprocal": lambda x: 1 / x,
+    "ulp": lambda x: mp.ldexp(1, mp.frexp(x)[1] - 53),
     "remainder": lambda x, y: x - y * mp.nint(x / y),
+    "rint": mp.nint,
     "round": lambda x, n: mp.nint(x * 10**n) / 10**n,
     "sici[0]": mp.si,
     "sici[1]": mp.ci,
@@ -244,6 +246,28 @@ def test_kinks(rule):
     assert not any(holds(rule.kink, point, f(*point)) for point in points(rule))
     beside = [(float(f(x + 2 * step, *rest)) - float(f(x + step, *rest))) / step for step in (-1e-6, 1e-6)]
     assert any(evaluate(rule, (x, *rest), middle)["x"] == pytest.approx(slope, abs=1e-5) for slope in beside)
+
+
+@each([rule for rule in RULES if rule.kink or rule.step])
+def test_a_decision_is_open_just_where_a_corner_or_a_jump_is_within_reach(rule):
+    f, chance, outcomes = next(implementations(rule))[2], np.random.default_rng(0), set()
+    names = {**vars(math), "rules": rules, "rx": 0.02, "ry": 0.0, "rz": 0.0}
+    rest = KINKS.get(short(rule), points(rule)[0])[1:]
+    if short(rule) == "round":
+        names["rx"] = 0.002
+
+    def is_rough(x, reach):
+        seen = np.array([f(each, *rest) for each in x + reach * np.linspace(-1, 1, 41)], float)
+        return np.abs(np.diff(seen, 2)).max() > 2e-6 * np.abs(seen).max()
+
+    for x in chance.uniform(-3.5, 3.5, 600).tolist():
+        is_open = eval(rule.opens, names | dict(zip(ARGUMENTS, (x, *rest), strict=False)) | {"f": f(x, *rest)})
+        if is_open:  # Truncation shares the rule of floor, though it has no step at 0.
+            assert is_rough(x, 1.1 * names["rx"]) or abs(x) < names["rx"]
+        else:
+            assert not is_rough(x, names["rx"])
+        outcomes.add(bool(is_open))
+    assert outcomes == {True, False}
 
 
 @each([rule for rule in RULES if rule.singular])

@@ -122,7 +122,7 @@ class Comparison:
                 raise self._wrong("the list of derivatives", "numbers", outcome.complaint, where)
             self.found.raised = outcome.complaint
             return
-        count = 1 + len(expansion.columns()) + expansion.edges
+        count = 1 + len(expansion.columns()) + expansion.has_flag
         if not isinstance(raw, tuple) or len(raw) != count:
             raise self._wrong("the list of derivatives", f"a tuple of {count}", repr(raw)[:200], where)
         if list(numbers_in(raw[0])) != visit.keys or _texts(raw[0]) != _texts(visit.plain.returned):

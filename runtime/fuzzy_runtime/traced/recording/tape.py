@@ -59,6 +59,7 @@ class Tape:
         self.holes: list[Hole] = []
         self.escapes: list[Escape] = []
         self.stops: list[Stop] = []
+        self.solvers: list[str] = []  # each call of a solver, an integrator, a fit or finite differences
         self.comparisons = 0
         self.close_calls: Counter[Any] = Counter()  # by line: comparisons that the errors could reverse
         self.branches: defaultdict[str, set[Any]] | None = None  # by line: which ways uncertain branches went
@@ -102,6 +103,10 @@ class Tape:
 
     def warn(self, text: str) -> None:
         self.warnings.append(self.describe(text))
+
+    def note_solver(self) -> None:
+        """The running call has a tolerance of its own, so the result is to be probed."""
+        self.solvers.append(self.describe("{code}"))
 
     def mark(self, slots: Any, text: str) -> None:
         self.marks[self.describe(text)].append(slots)

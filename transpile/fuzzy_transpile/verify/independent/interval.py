@@ -67,11 +67,11 @@ class Errors:
 def wrong_lines(expansion: Expansion) -> Iterator[tuple[Route, str, dict[str, Any], float, float]]:
     """Try the generated interval function on made-up derivatives, all of one size so that every term shows."""
     chance, columns, n = np.random.default_rng(0), expansion.columns(), len(expansion.inputs)
-    labels = [by for each in expansion.outputs.values() for by in each]
+    labels = [" ".join(expansion.inputs[at] for at in by) for _, by in columns]
     for signs in (1, -1, chance.choice([-1, 1], len(columns))):
         slopes = (signs * chance.uniform(0.5, 2, len(columns))).round(3).tolist()
         errors = chance.uniform(0.5, 2, (n, 3)).round(3)
-        found = expansion.interval((1.7, *slopes, *[0] * expansion.edges), *map(tuple, errors.tolist()))
+        found = expansion.interval((1.7, *slopes, *[0] * expansion.has_flag), *map(tuple, errors.tolist()))
         for route, parts in zip(expansion.outputs, found, strict=True):
             c, point = np.zeros(n), dict[str, Any](zip(expansion.inputs, map(tuple, errors.tolist()), strict=True))
             for (output, by), slope, label in zip(columns, slopes, labels, strict=True):
