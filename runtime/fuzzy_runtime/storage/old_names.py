@@ -29,7 +29,7 @@ MOVED = {
     "saved": "storage.saved",
     "settings": "method.settings",
     "traced.graph": "traced.recording.graph",
-    "traced.graph:MissingDerivatives": "traced.recording.graph:MissingDerivatives",
+    "traced.graph:Gap": "traced.recording.graph:MissingDerivatives",
     "traced.nodes": "traced.recording.nodes",
 }
 
