@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..rules import dotted_name, table_slope
+from ..rules import dotted_name, knot_distance, table_slope
 from .specialise import NotVectorised, Specialised, code
 
 ROWS = 8_192  # So that a statement's arrays stay in the processor's cache.
@@ -29,8 +29,16 @@ def root_sum_square(*terms: Any) -> Any:
 
 def _slope(x: Any, xs: Any, ys: Any) -> Any:
     xs, ys = np.asarray(xs, dtype=float), np.asarray(ys, dtype=float)
+    if len(xs) < 2 or not (xs[:-1] <= xs[1:]).all():
+        return np.full(np.shape(x), table_slope(np.inf, xs.tolist(), ys.tolist()))
     right = np.clip(np.searchsorted(xs, x, side="right"), 1, len(xs) - 1)
-    return np.where((xs[0] <= x) & (x <= xs[-1]), (np.diff(ys) / np.diff(xs))[right - 1], table_slope(np.inf, xs, ys))
+    return np.where((xs[0] <= x) & (x <= xs[-1]), (np.diff(ys) / np.diff(xs))[right - 1], 0.0)
+
+
+def _knot_distance(x: Any, knots: Any) -> Any:
+    knots = np.sort(np.array([-np.inf, *knots, np.inf], dtype=float))
+    right = np.clip(np.searchsorted(knots, x), 1, len(knots) - 1)
+    return np.minimum(x - knots[right - 1], knots[right] - x)
 
 
 def _whole(rounding: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -93,11 +101,13 @@ def _holds_array(value: Any) -> bool:
 def _on_arrays(function: Any) -> Callable[..., Any] | None:
     name = dotted_name(function) or ""
     twin = getattr(np, name.removeprefix("math."), None) if name != "math.remainder" else None
-    found = _slope if function is table_slope else _ON_ARRAYS.get(name)
+    found = _slope if function is table_slope else _knot_distance if function is knot_distance else _ON_ARRAYS.get(name)
     return found or next((each for each in (function, twin) if isinstance(each, np.ufunc)), None)
 
 
 def _caller(function: Any) -> Callable[..., Any]:
+    if isinstance(getattr(function, "__self__", None), list) and function.__name__ == "append":
+        return function  # type: ignore[no-any-return]
     twin = _on_arrays(function)
 
     def call(*args: Any, **kwargs: Any) -> Any:

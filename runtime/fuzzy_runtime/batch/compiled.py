@@ -14,11 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from ..rules import dotted_name, table_slope
+from ..rules import dotted_name, knot_distance, table_slope
 from ..storage.files import write_text
 from .row import CLOSER_LOOK
-from .specialise import CHECK, NotVectorised, Specialised, code
-from .variables import names_in
+from .specialise import CHECK, NotVectorised, Specialised, code, names_in
 
 _MOST_STATEMENTS = 3_000  # More would take minutes to compile.
 _PRELUDE = """\
@@ -51,10 +50,21 @@ def __polyval(coefficients, x):
 
 @inlined
 def table_slope(x, xs, ys):
-    if not xs[0] <= x <= xs[-1]:
-        return 0.0 if xs[0] <= xs[-1] else math.nan
+    for at in range(1, len(xs)):
+        if not xs[at - 1] <= xs[at]:
+            return math.nan
+    if len(xs) < 2 or not xs[0] <= x <= xs[-1]:
+        return 0.0
     right = min(numpy.searchsorted(xs, x, side="right"), len(xs) - 1)
-    return (ys[right] - ys[right - 1]) / (xs[right] - xs[right - 1])
+    return (1.0 * ys[right] - ys[right - 1]) / (1.0 * xs[right] - xs[right - 1])
+
+
+@inlined
+def knot_distance(x, knots):
+    nearest = math.inf
+    for knot in knots:
+        nearest = __min(nearest, __abs(x - knot))
+    return nearest
 
 
 @inlined
@@ -158,8 +168,8 @@ def _source_of(value: Any) -> str:
                 items = f"numpy.frombuffer(bytes.fromhex('{table.tobytes().hex()}'), '{table.dtype.str}')"
                 return f"{items}.reshape({table.shape})"
         return f"({''.join(f'{_source_of(each)}, ' for each in value)})"
-    name = "table_slope" if value is table_slope else dotted_name(value)
-    if name is None or name.partition(".")[0] not in ("table_slope", "builtins", "math", "numpy"):
+    name = value.__name__ if value in (table_slope, knot_distance) else dotted_name(value)
+    if name is None or name.partition(".")[0] not in ("table_slope", "knot_distance", "builtins", "math", "numpy"):
         raise NotVectorised
     return name
 

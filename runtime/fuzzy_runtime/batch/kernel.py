@@ -30,7 +30,7 @@ class Kernel:
 
     def __init__(self, origin: Origin, expansion: Expansion, layout: Layout, returned: Any) -> None:
         self.known = layout.known  # Kept alive, since the key holds their ids.
-        self.home = Specialised(origin)
+        self.home = Specialised(origin, expansion)
         self.row = row_function(self.home, expansion, layout, returned)
         self.blocks = blocks.Blocks(self.home, self.row)
         self.rows_seen = 0

@@ -86,7 +86,10 @@ class Layout:
 
     @property
     def key(self) -> object:
-        feeds = [(name, self.chain(feed), getattr(feed, "value", None)) for name, feed in self.feeds.items()]
+        feeds = [
+            (name, self.chain(feed), getattr(feed, "value", None), _half_width(feed))
+            for name, feed in self.feeds.items()
+        ]
         return repr((feeds, self.exact, self.pairs)), tuple((at, _identity(each)) for at, each in self.known.items())
 
 
@@ -117,11 +120,13 @@ def row_function(home: Specialised, expansion: Expansion, layout: Layout, return
         else repr(float(feed.value))
         for name, feed in layout.feeds.items()
     ]
-    lines = [f"D{i} = second * (systematic{i} + k * sigma{i})" for i in range(count)]
+    reaches = [_half_width(layout.feeds[name]) for name in expansion.reaches]
+    lines = [f"W{i} = systematic{i} + k * sigma{i}" for i in range(count)]
+    lines += [f"D{i} = second * W{i}" for i in range(count)]
     values = "".join(f"value{o}, " for o in range(len(routes)))
     slopes = [f"d{at}" for at in range(len(columns))]
-    targets = [f"({values})", *slopes, *["edges"] * expansion.edges, "check"]
-    lines.append(f"{', '.join(targets)} = {derivatives}({', '.join(arguments)})")
+    targets = [f"({values})", *slopes, *(["undecided"] if expansion.has_flag else []), "check"]
+    lines.append(f"{', '.join(targets)} = {derivatives}({', '.join(arguments + reaches)})")
     # The derivatives by an exact input may be infinite, and count for nothing.
     slopes = [
         name if all(feeds[i] is not None for i in by) else "0.0" for name, (_, by) in zip(slopes, columns, strict=True)
@@ -140,14 +145,19 @@ def row_function(home: Specialised, expansion: Expansion, layout: Layout, return
     everything = [*(f"value{o} + bound{o} + spread{o}" for o in outputs), *(x for x in arguments if x[0] in "xe")]
     lines.append(f"check = check + 0.0 * ({_sum(everything)})")
     doubts = ["(check != 0.0)"]
-    for bit, feed in enumerate(feeds if expansion.edges else ()):
-        if feed is not None:
-            doubts.append(f"(((edges & {1 << bit}) != 0) & {uncertain[feed] if isinstance(feed, int) else True})")
+    if expansion.has_flag:
+        doubts.append("(undecided != 0)")
     needs = f"{CLOSER_LOOK} * ({' | '.join(doubts)}) | {UNEXPLAINED_ZERO} * ({' | '.join(zeros) or False})"
     results = (f"value{o}, bound{o}, spread{o}, " + "".join(f"c{o}_{i}, " for i in range(count)) for o in outputs)
     lines.append(f"return {needs}, {''.join(results)}")
     function: ast.FunctionDef = code(f"def row({', '.join(layout.parameters)}):\n    " + "\n    ".join(lines))
     return function
+
+
+def _half_width(feed: int | Result | None) -> str:
+    if isinstance(feed, Result):
+        return repr(float(feed.half_width))
+    return "0.0" if feed is None else f"W{feed}"
 
 
 def _sum(terms: Any) -> str:
@@ -170,7 +180,7 @@ def _by_the_generated_interval(
     for route in expansion.outputs:
         o = routes.index(route) if route in routes else "_unused"
         targets.append(f"(bound{o}, spread{o}, {''.join('_, ' if i is None else f'c{o}_{i}, ' for i in feeds)})")
-    raw = ", ".join(["0.0", *slopes, *["0.0"] * expansion.edges])
+    raw = ", ".join(["0.0", *slopes, *(["0.0"] if expansion.has_flag else [])])
     return [*lines, f"{', '.join(targets)}, _ = {home.add(expansion.interval, {})}(({raw},), {', '.join(errors)})"]
 
 
@@ -229,6 +239,6 @@ def _item(node: ast.expr, whole: Any, key: Any) -> ast.expr:
         given = dict(zip(fields, node.args, strict=False)) | {each.arg: each.value for each in node.keywords}
         if found := given.get(fields[key] if isinstance(key, int) else key):
             return found
-    if isinstance(node, ast.Name) and isinstance(whole, tuple | list | dict):
+    if isinstance(node, ast.Name | ast.Subscript) and isinstance(whole, tuple | list | dict):
         return ast.Subscript(node, ast.Constant(key), ast.Load())
     raise NotVectorised

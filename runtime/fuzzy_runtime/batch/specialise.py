@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
+from ..generated.expansion import Expansion
 from ..generated.origin import Origin
-from ..rules import dotted_name, table_slope
-from .variables import names_in, of_the_model, running_sums
+from ..rules import dotted_name, knot_distance, table_slope
 
 CHECK = "__check"
 _SHOWS = ("builtins.print", "logging", "_warnings.warn")
@@ -40,6 +40,25 @@ def code(text: str, **parts: ast.expr) -> Any:
     return Fill().visit(ast.parse(text).body[0])
 
 
+def names_in(nodes: Sequence[ast.AST], context: type[ast.expr_context]) -> set[str]:
+    inner = (each for node in nodes for each in ast.walk(node))
+    return {each.id for each in inner if isinstance(each, ast.Name) and isinstance(each.ctx, context)}
+
+
+def _only_returned(definition: ast.FunctionDef) -> set[str]:
+    """The variables that do nothing but carry the returned value from plain assignments to a `return`."""
+    returned, assigned = [], []
+    for node in ast.walk(definition):
+        match node:
+            case ast.Return(ast.Tuple([ast.Name() as name, *_])):
+                returned.append(name)
+            case ast.Assign([ast.Name() as name]):
+                assigned.append(name)
+    uses = {each for each in ast.walk(definition) if isinstance(each, ast.Name)}
+    others = {each.id for each in uses.difference(returned, assigned)} | {each.arg for each in definition.args.args}
+    return ({each.id for each in returned} & {each.id for each in assigned}) - others
+
+
 @lru_cache(maxsize=16)
 def _definitions(source: str) -> dict[str, ast.FunctionDef]:
     return {each.name: each for each in ast.parse(source).body if isinstance(each, ast.FunctionDef)}
@@ -48,8 +67,8 @@ def _definitions(source: str) -> dict[str, ast.FunctionDef]:
 class Specialised:
     """The functions that one kind of batch needs. Their only global names are each other and `constants`."""
 
-    def __init__(self, origin: Origin) -> None:
-        self.origin = origin
+    def __init__(self, origin: Origin, expansion: Expansion) -> None:
+        self.origin, self.expansion = origin, expansion
         self.definitions = _definitions("".join(linecache.getlines(origin.file, origin.namespace)))
         self.functions: list[ast.FunctionDef] = []
         self.constants: dict[str, Any] = {}
@@ -132,8 +151,8 @@ class _Function(ast.NodeTransformer):
         parameters = definition.args.args
         self.known = {parameters[at].arg: home.constant(value) for at, value in known.items()}
         self.locals = {each.arg for each in parameters} | names_in(definition.body, ast.Store)
-        self.running_sums = running_sums(definition)
-        self.of_the_model = of_the_model(definition)
+        self.running_sums = set(home.expansion.running_sums) & self.locals
+        self.only_returned = _only_returned(definition) if reshape else set()
         self.checking, self.loops = True, 0
         self.before: list[ast.stmt] = []  # What has been taken out of the current statement.
         self.numbers = itertools.count()
@@ -164,6 +183,14 @@ class _Function(ast.NodeTransformer):
             case ast.Expr(ast.Call(function)) if (home := self.home_of(function)) in _SHOWS:
                 # The model's own warning is about its row, so the single call must give it.
                 return self.statement(ast.Raise()) if home.endswith("warn") else []
+            case ast.Assign([ast.Name(name)], value) if self.reshape and name in self.only_returned:
+                try:
+                    node.value = self.reshape(value)
+                except NotVectorised:
+                    return self.statement(ast.Raise())
+                return self.assignment(node)
+            case ast.Assign([ast.Name()], ast.List([])):
+                return [node]  # Each row fills a list of its own.
             case ast.Assign():
                 return self.assignment(node)
             case ast.Import() | ast.ImportFrom():
@@ -177,7 +204,8 @@ class _Function(ast.NodeTransformer):
                 return self.statement(code("if not test: raise", test=test))
             case ast.Return(ast.Tuple([value, *rest])):
                 try:
-                    value = self.reshape(value) if self.reshape else value
+                    is_reshaped = isinstance(value, ast.Name) and value.id in self.only_returned
+                    value = self.reshape(value) if self.reshape and not is_reshaped else value
                 except NotVectorised:
                     return self.statement(ast.Raise())
                 returned = [self.visit(each) for each in (value, *rest)]
@@ -200,7 +228,7 @@ class _Function(ast.NodeTransformer):
         if isinstance(getattr(callee, "__self__", None), _MUTABLE):
             return callee.__name__ not in ("get", "items", "keys", "values", "index", "count")
         given = [*call.args, *(each.value for each in call.keywords)]
-        return not (dotted_name(callee) or callee is table_slope) and any(map(self.can_change, given))
+        return not (dotted_name(callee) or callee in (table_slope, knot_distance)) and any(map(self.can_change, given))
 
     def home_of(self, function: ast.expr) -> str:
         found = self.visit(copy.deepcopy(function))
@@ -210,7 +238,9 @@ class _Function(ast.NodeTransformer):
 
     def assignment(self, node: ast.Assign) -> list[ast.stmt]:
         stored, target = names_in(node.targets, ast.Store), node.targets[0]
-        self.checking = not stored.isdisjoint(self.of_the_model)
+        may_raise = self.home.expansion.may_raise
+        # The other statements serve the derivatives, which may be infinite by an exact input.
+        self.checking = may_raise is None or not stored.isdisjoint(may_raise)
         value = self.visit(node.value)
         if isinstance(value, ast.Tuple) and names_in([value], ast.Load) <= self.home.constants.keys():
             value = self.home.folded(value) if isinstance(target, ast.Name) and not self.depth else value
