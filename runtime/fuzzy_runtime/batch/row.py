@@ -120,7 +120,7 @@ def row_function(home: Specialised, expansion: Expansion, layout: Layout, return
         else repr(float(feed.value))
         for name, feed in layout.feeds.items()
     ]
-    reaches = [_half_width(layout.feeds[name]) for name in expansion.reaches]
+    reaches = [_half_width(layout.feeds.get(name)) for name in expansion.reaches]
     lines = [f"W{i} = systematic{i} + k * sigma{i}" for i in range(count)]
     lines += [f"D{i} = second * W{i}" for i in range(count)]
     values = "".join(f"value{o}, " for o in range(len(routes)))
