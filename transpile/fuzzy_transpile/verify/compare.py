@@ -64,7 +64,7 @@ class Comparison:
     def check_refusal(self) -> None:
         """Where the model refuses its arguments, the generated code must not give a result."""
         subject, point = self.subject, self.point
-        if subject.suits(point) and not subject.attempt(lambda: subject.raw(point.filled(point.x))).error:
+        if subject.suits(point) and not subject.attempt(lambda: subject.raw(point.filled(point.x), {})).error:
             raise self._wrong("the check of the arguments", self.visit.plain.complaint, "a result", self._raw_name)
 
     @property
@@ -111,7 +111,7 @@ class Comparison:
     def _check_expanded(self, reference: Reference) -> None:
         subject, visit, expansion, where = self.subject, self.visit, self.subject.expansion, self._raw_name
         assert expansion
-        outcome = subject.attempt(lambda: subject.raw(self.point.filled(self.point.x)), 100)
+        outcome = subject.attempt(lambda: subject.raw(self.point.filled(self.point.x), {}), 100)
         raw = outcome.returned
         if isinstance(outcome.error, NotExpanded) or expansion.routes(visit.plain.returned) is None:
             return
@@ -130,7 +130,7 @@ class Comparison:
         floats = self._laid_out(self._claims(raw))
         self._require_values(reference, floats, where)
         if visit.model[0].tie:
-            self._check_warnings(raw[-1] if expansion.edges else 0)
+            self._check_warnings()
         if visit.model[0].kink or reference.directions is not None and not np.isfinite(floats).all():
             return
         run, symbolic = visit.generated
@@ -196,13 +196,13 @@ class Comparison:
     def _call(self, function: Any, arguments: dict[str, Any]) -> Outcome:
         return self.subject.attempt(lambda: numbers_in(call(function, self.subject.signature, arguments)), 600)
 
-    def _check_warnings(self, edges: int) -> None:
+    def _check_warnings(self) -> None:
         """At a tie, a kink or a step, the expanded code must not keep back a warning that tracing would give."""
         public, expansion = self.subject.public, self.subject.expansion
         assert expansion
         traced = fuzzy_runtime.model(public._origin, public.original)(public)
-        for bit, name in enumerate(expansion.inputs):
-            if name in self.point.variables and not edges >> bit & 1:
+        for name in expansion.inputs:
+            if name in self.point.variables:
                 due, given = (self._call(each, self._measured(name)).returned or {} for each in (traced, public))
                 for key in due.keys() & given.keys():
                     if due[key].warnings and not given[key].warnings:

@@ -4,8 +4,8 @@ import inspect
 import linecache
 import time
 import traceback
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,7 @@ from fuzzy_runtime.structure import Route, leaves
 from .guards import within
 from .points import Point, call
 from .symbolic.follow import OnArrays, SymbolicRunner
-from .symbolic.numbers import TOO_LONG, Run, Symbolic, concrete, step_of
+from .symbolic.numbers import TOO_LONG, Constant, Run, Symbolic, concrete, step_of
 from .symbolic.steps import Step, leading_to
 
 Key = tuple[Route, tuple[int, ...]]  # An output, and an element of it.
@@ -78,12 +78,15 @@ class Subject:
     def on_arrays(self, arguments: dict[str, Any]) -> Any:
         return call(self._on_arrays.callee(self.original), self.signature, arguments)
 
-    def raw(self, arguments: dict[str, Any], runner: SymbolicRunner | None = None) -> Any:
+    def raw(self, arguments: dict[str, Any], half_widths: Mapping[str, float], *, followed: bool = False) -> Any:
         """Call the expanded code itself, with no runtime to step in where it fails."""
         assert self.expansion
         own, namespace = self.public.__signature__.parameters, self.public._origin.namespace
         given = [own_objects(arguments.get(name, each.default), namespace, name) for name, each in own.items()]
-        return (runner.callee(self.expansion.derivatives) if runner else self.expansion.derivatives)(*given)
+        expansion = self.expansion
+        if followed:
+            expansion = replace(expansion, derivatives=self.generated_code.callee(expansion.derivatives))
+        return expansion.run(given, half_widths)
 
     def suits(self, point: Point) -> bool:
         """Whether the expanded code is meant for such arguments."""
@@ -154,7 +157,14 @@ class Visit:
         subject = self.subject
         if not subject.suits(self.point):
             return Run(lost="it is traced"), None
-        run, outcome = self._follow(subject.generated_code, lambda given: subject.raw(given, subject.generated_code))
+        assert subject.expansion
+        no_error = Constant(0.0)
+        no_error.step = Step("constant", (), 0.0)
+        half_widths = dict.fromkeys(subject.expansion.reaches, no_error)
+        run, outcome = self._follow(
+            subject.generated_code, lambda given: subject.raw(given, half_widths, followed=True)
+        )
+        run.forget_comparisons(no_error.step, [step_of(each) for each in numbers_in(outcome.returned).values()])
         return run, outcome.returned
 
     @cached_property

@@ -9,12 +9,14 @@ from ...compiler.header import copy_lines
 from ...compiler.read.source import Source
 
 _QUOTE = re.compile(r"\s*# (.+?\.\w+):(\d+)(?:  (.*))?")
+_SECTION = re.compile(r"\s*# ((?:Sensitivity coefficients|Second derivatives|Decisions)(?:[,:].*)?)")
 
 
 @dataclass
 class Row:
     source: list[tuple[str, str]] = field(default_factory=list)  # Each line's place and text.
     generated: list[tuple[int, str]] = field(default_factory=list)  # Each line's number and text.
+    section: str = ""  # The heading of a part that belongs to no one statement, where this row starts one.
 
 
 @dataclass
@@ -50,24 +52,35 @@ def _rows(source: Source, lines: list[str], definition: ast.FunctionDef) -> list
     rows = [Row()]
     for number in range(definition.lineno, (definition.end_lineno or 0) + 1):
         line = lines[number - 1]
-        if not (quote := _QUOTE.fullmatch(line)):
-            rows[-1].generated += [(number, line)] * bool(line.strip())
-            continue
-        file, at = quote[1], int(quote[2])
-        if rows[-1].generated:
-            comments: list[
-                tuple[str, str]
-            ] = []  # The model's own, which stand above the statement that they belong to.
-            while rows[-1].generated[-1][1].startswith(line[: line.index("#") + 1]) and len(rows[-1].generated) > 1:
-                comments.insert(0, ("", rows[-1].generated.pop()[1].strip()))
-            rows.append(Row(comments))
-        # The model's own file is the authority on what its line says.
-        own = file == source.path.name and 0 < at <= len(source.lines)
-        rows[-1].source.append((str(at) if own else f"{file}:{at}", source.lines[at - 1] if own else quote[3] or ""))
+        if section := _SECTION.fullmatch(line):
+            rows.append(Row(section=section[1]))
+        elif quote := _QUOTE.fullmatch(line):
+            if rows[-1].generated:
+                rows.append(Row(_comments_above(rows[-1], line)))
+            rows[-1].source.append(_quoted(source, quote))
+        elif line.strip():
+            rows[-1].generated.append((number, line))
     texts = iter(textwrap.dedent("\n".join(text for row in rows for place, text in row.source if place)).split("\n"))
     for row in rows:
         row.source = [(place, next(texts) if place else text) for place, text in row.source]
     return rows
+
+
+def _comments_above(previous: Row, quote: str) -> list[tuple[str, str]]:
+    """Take the model's own comments from the end of a row: they belong to the statement that is quoted next."""
+    start = quote[: quote.index("#") + 1]
+    comments: list[tuple[str, str]] = []
+    while len(previous.generated) > 1 and previous.generated[-1][1].startswith(start):
+        comments.insert(0, ("", previous.generated.pop()[1].strip()))
+    return comments
+
+
+def _quoted(source: Source, quote: re.Match[str]) -> tuple[str, str]:
+    """A line's place and text. The model's own file is the authority on what its line says."""
+    file, at = quote[1], int(quote[2])
+    if file == source.path.name and 0 < at <= len(source.lines):
+        return str(at), source.lines[at - 1]
+    return f"{file}:{at}", quote[3] or ""
 
 
 def reasons_for_tracing(code: str, function: str) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .steps import Step
+from .steps import Step, depending_on, leading_to
 
 PLAIN = (float, int, np.float64, np.integer)
 MARK = "<followed>"  # It ends the file name of rewritten code.
@@ -26,6 +26,7 @@ class Run:
     last_reached: Hashable = None
     # At each place in the code, the first comparison with each sign of the difference.
     comparisons: dict[tuple[Hashable, int], Step] = field(default_factory=dict)
+    magnitudes: dict[tuple[Hashable, int], Step] = field(default_factory=dict)  # Of those in abs, its result.
     tie: bool = False  # A comparison came out equal, or a value was rounded.
     kink: bool = False  # A tie inside abs, max or the like, where either side's slope is as good.
     corners: set[Step] = field(default_factory=set)  # Each abs(0). It is a kink only if it flows on to an output.
@@ -37,7 +38,16 @@ class Run:
     def lose(self, reason: str) -> None:
         self.lost = self.lost or reason
 
-    def compare(self, left: Any, right: Any) -> None:
+    def forget_comparisons(self, half_width: Step, ends: list[Step]) -> None:
+        """Drop those that only serve the flag, since they lead to no other value or derivative."""
+        of_flag = depending_on(half_width, self.comparisons.values())
+        tests = {key: step for key, step in self.comparisons.items() if step not in of_flag}
+        used = set(leading_to([*ends, *(step for key, step in tests.items() if key not in self.magnitudes)]))
+        self.comparisons = {
+            key: step for key, step in tests.items() if key not in self.magnitudes or self.magnitudes[key] in used
+        }
+
+    def compare(self, left: Any, right: Any, magnitude: Step | None = None) -> None:
         a, b = concrete(left), concrete(right)
         if not (math.isfinite(a) and math.isfinite(b)):
             return
@@ -49,8 +59,11 @@ class Run:
         sign = int(a > b) - int(a < b)
         if (place, sign) not in self.comparisons:
             self.comparisons[place, sign] = Step("sub", (step_of(left), step_of(right)), a - b)
-        self.tie |= not sign
-        self.kink |= not sign and self.library_depth > 0
+        if magnitude:
+            self.magnitudes[place, sign] = magnitude
+        elif not sign:
+            self.tie = True
+            self.kink |= self.library_depth > 0
 
 
 class Constant(float):
@@ -88,14 +101,11 @@ class Symbolic:
         return apply("neg", operator.neg, self)
 
     def __abs__(self) -> Any:
-        run, before = self.run, (self.run.tie, self.run.kink)
-        run.compare(self, 0)
-        run.tie, run.kink = before
-        if self.value:
-            return -self if self.value < 0 else self
-        corner = apply(1, abs, self)
-        run.corners.add(step_of(corner))
-        return corner
+        magnitude = apply("neg" if self.value < 0 else 1, abs, self)
+        self.run.compare(self, 0, step_of(magnitude))
+        if not self.value:
+            self.run.corners.add(step_of(magnitude))
+        return magnitude
 
     def __format__(self, spec: str) -> str:
         return format(self.value, spec)

@@ -78,6 +78,15 @@ def leading_to(ends: Iterable[Step]) -> list[Step]:
     return sorted(found, key=operator.attrgetter("order"))
 
 
+def depending_on(start: Step, ends: Iterable[Step]) -> set[Step]:
+    """Of these steps and those that lead to them, the ones that depend on `start`."""
+    found = {start}
+    for step in leading_to(ends):
+        if not found.isdisjoint(step.operands):
+            found.add(step)
+    return found
+
+
 def table(ends: Sequence[Step], n: int, *, order: int = 2, rounding: Random | None = None) -> Table:
     """The derivatives up to `order`. With `rounding`, each operation errs as it might in floats."""
     jets: dict[Step, tuple[Any, dict[int, Any], dict[tuple[int, int], Any]]] = {}
