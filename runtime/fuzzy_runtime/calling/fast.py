@@ -1,4 +1,4 @@
-"""The quick path of a call: independent scalar measurements, expanded code, and nothing to warn about.
+"""The quick path of a call: independent scalar measurements, expanded code, and nothing suspect.
 
 It is written out for each model's signature, as `dataclasses` does, because packing and looping over the arguments
 would cost more than a small model's derivatives. Whatever it is unsure of goes to `Model._in_full`.
@@ -6,6 +6,7 @@ would cost more than a small model's derivatives. Whatever it is unsure of goes 
 
 import inspect
 import math
+import textwrap
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -14,85 +15,148 @@ import numpy as np
 from ..generated.expansion import Expansion
 from ..measurement import Measurement
 from ..method.derivatives import is_output
+from ..method.probe import MOST_WIDENING, REACH, is_strongly_curved
 from ..method.settings import Settings
 from ..result import Result
-from ..structure import map_leaves
-from .full import NOT_RUN
+from ..structure import Route, map_leaves
+from .full import NOT_RUN, WHOLE_NUMPY, as_python, has_value
 
 _TEMPLATE = """
 def make(settings, k, derivatives, interval, expansion):
     def call(model, {parameters}):
         arguments = ({arguments})
+        numpy = False
 {unpack}
         if {unsuited}:
             return model._in_full(arguments, NOT_RUN)
+        raw = None
         try:
-            raw = derivatives({values})
-            bounds = interval(raw, {errors})
-            real = isinstance({slopes}, float)
+            if {uses_numpy} or numpy:
+                with errstate(all="ignore"):
+{with_numpy}
+            else:
+{without_numpy}
         except Exception:
-            raw = real = None
-        if real and {sure}:
-            value = raw[0]
-            if {single}:
-                bound = bounds[0]
-                half_width = bound[0] + k * bound[1]
-                high = value + half_width
-                if half_width > 0.0 and high - high == 0.0 and {explained}:
-                    result = Result()
-                    result.value = value
-                    result.interval = (value - half_width, high)
-                    result._tuple = bound
-                    result._call = (model, arguments, raw)
-                    return result
-            elif results := several(expansion, (model, arguments, raw), bounds, ({errors}), k):
-                return results
+            pass
         return model._in_full(arguments, raw)
     return call
 """
-_UNPACK = """\
-        if type({p}) is Measurement:
-            x{i}, error{i}, key{i} = {p}._ready.get(settings) or ready({p}, settings)
+_INPUT = """\
+        if type(p{i}) is Measurement:
+            x{i}, error{i}, reach{i}, key{i} = p{i}._ready.get(settings) or ready(p{i}, settings)
         else:
-            x{i}, error{i}, key{i} = {p}, (0.0, 0.0, 0.0), {i} if type({p}) in PLAIN else None
+            x{i}, error{i}, reach{i}, key{i} = p{i}, (0.0, 0.0, 0.0), 0.0, {i}
+            if type(p{i}) not in PLAIN:
+                numpy = True
+                if not isinstance(p{i}, NUMPY):
+                    return model._in_full(arguments, NOT_RUN)
 """
-_PLAIN = frozenset({float, int, bool, str, type(None), np.float64, np.int64})
+_OPTION = """\
+        x{i} = p{i}
+        if type(p{i}) not in PLAIN and not is_plain_table(p{i}):
+            numpy = True
+            if not is_numpy(p{i}):
+                return model._in_full(arguments, NOT_RUN)
+"""
+_BODY = """\
+raw = {run}
+if {decided} and isinstance({slopes}, float):
+    value = raw[0]
+    bounds = interval(raw, {errors})
+    if {single}:
+        bound = bounds[0]
+        half_width = bound[0] + k * bound[1]
+        high = value + half_width
+        if half_width > 0.0 and high - high == 0.0 and ({each_is_mild} or {explained} and {whole_is_mild}):
+            result = Result()
+            result.value = value
+            result.interval = (value - half_width, high)
+            result._tuple = bound
+            result._call = (model, arguments, raw)
+            return result
+    elif results := several(expansion, slope_columns, (model, arguments, raw), bounds, ({errors}), k):
+        return results
+"""
+_PLAIN = frozenset({float, int, bool, str, type(None)})
+_NUMPY = (np.float64, *WHOLE_NUMPY)
+
+# For each output, the place of each slope among what the expanded code returns, and the number of its input.
+_SlopeColumns = dict[Route, list[tuple[int, int]]]
 
 
 def shortcut(signature: inspect.Signature, expansion: Expansion, chosen: Settings) -> Callable[..., Any]:
-    names = list(signature.parameters)
-    inputs = [names.index(name) for name in expansion.inputs]
-    errors = "".join(f"error{i}, " for i in inputs)
-    # None marks an argument that is unsuited, and a smaller set shows it, or one measurement passed twice.
-    unsuited = [f"len({{None, {', '.join(f'key{i}' for i in inputs)}}}) <= {len(inputs)}"]
-    unsuited += [f"not is_plain(p{i})" for i in range(len(names)) if i not in inputs]
-    slopes = [f"raw[{at}]" for at, (_, by) in enumerate(expansion.columns(), 1) if len(by) == 1]
-    source = _TEMPLATE.format(
-        parameters=", ".join(f"p{i}" for i in range(len(names))),
-        arguments="".join(f"p{i}, " for i in range(len(names))),
-        unpack="".join(_UNPACK.format(p=f"p{i}", i=i) for i in inputs),
-        unsuited=" or ".join(unsuited),
-        values=", ".join(f"x{i}" if i in inputs else f"p{i}" for i in range(len(names))),
-        errors=errors,
-        slopes=" + ".join(slopes) if 0 < len(slopes) <= 64 else f"sum(({''.join(f'{s}, ' for s in slopes)}), 0.0)",
-        sure=f"not (raw[-1] and touches(raw[-1], ({errors})))" if expansion.edges else "True",
-        single="isinstance(value, float)" if list(expansion.outputs) == [()] else "False",
-        explained=" and ".join(f"(bound[{at}] or error{i}[:2] == (0, 0))" for at, i in enumerate(inputs, 2)) or "True",
-    )
+    slope_columns: _SlopeColumns = {route: [] for route in expansion.outputs}
+    for at, (route, by) in enumerate(expansion.columns(), 1):
+        if len(by) == 1:
+            slope_columns[route].append((at, by[0]))
     namespace = {
         "Measurement": Measurement,
         "Result": Result,
         "NOT_RUN": NOT_RUN,
         "PLAIN": _PLAIN,
+        "NUMPY": _NUMPY,
+        "errstate": np.errstate,
+        "hypot": math.hypot,
+        "slope_columns": slope_columns,
         "ready": _ready,
-        "is_plain": _is_plain,
-        "touches": _touches,
+        "is_plain_table": _is_plain_table,
+        "is_numpy": _is_numpy,
+        "run_with_numpy": _run_with_numpy,
         "several": _several,
     }
+    source = _source(list(signature.parameters), expansion, slope_columns)
     exec(compile(source, "<fuzzy_runtime.shortcut>", "exec"), namespace)
     make: Any = namespace["make"]
     call: Callable[..., Any] = make(chosen, chosen.k, expansion.derivatives, expansion.interval, expansion)
     return _with_signature(call, signature)
+
+
+def _source(names: list[str], expansion: Expansion, slope_columns: _SlopeColumns) -> str:
+    inputs = [names.index(name) for name in expansion.inputs]
+    values = "".join(f"x{i}, " for i in range(len(names)))
+    reaches = "".join(f"reach{names.index(name)}, " for name in expansion.reaches)
+    slopes = [f"raw[{at}]" for columns in slope_columns.values() for at, _ in columns]
+    parts = {
+        "errors": "".join(f"error{i}, " for i in inputs),
+        "decided": "False" if expansion.edges else "not raw[-1]" if expansion.reaches else "True",
+        "slopes": _sum(slopes),  # It is complex if any of them is.
+        "single": "isinstance(value, float)" if list(expansion.outputs) == [()] else "False",
+        **_tests_of_one_result(inputs, slope_columns.get((), [])),
+    }
+    run = f"derivatives({values}{reaches})"
+    checked_run = f"run_with_numpy(model, derivatives, ({values}), ({reaches}))"
+    return _TEMPLATE.format(
+        parameters=", ".join(f"p{i}" for i in range(len(names))),
+        arguments="".join(f"p{i}, " for i in range(len(names))),
+        uses_numpy=expansion.uses_numpy,
+        unpack="".join((_INPUT if i in inputs else _OPTION).format(i=i) for i in range(len(names))),
+        # None marks a measurement that is unsuited, and a smaller set shows it, or one that is passed twice.
+        unsuited=f"len({{None, {', '.join(f'key{i}' for i in inputs)}}}) <= {len(inputs)}",
+        with_numpy=textwrap.indent(_BODY.format(run=f"{checked_run} if numpy else {run}", **parts), " " * 20),
+        without_numpy=textwrap.indent(_BODY.format(run=run, **parts), " " * 16),
+    )
+
+
+def _tests_of_one_result(inputs: list[int], columns: list[tuple[int, int]]) -> dict[str, str]:
+    """The conditions under which a result is not strongly curved, and has no unexplained zero.
+
+    `bound` holds Δ₀, σ and each input's coefficient c. If each c is close to its slope, that settles both at once.
+    """
+    weight = {number: f"bound[{2 + number}]" for number in range(len(inputs))}
+    exact = {number: f"not reach{i}" for number, i in enumerate(inputs)}
+    mild = {number: f"{weight[number]} < {MOST_WIDENING} * abs(raw[{at}]) or " for at, number in columns}
+    systematic = _sum([f"abs(raw[{at}]) * error{inputs[number]}[0]" for at, number in columns])
+    sigmas = "".join(f"raw[{at}] * error{inputs[number]}[1], " for at, number in columns)
+    return {
+        "each_is_mild": " and ".join(f"({mild.get(number, '')}{exact[number]})" for number in exact) or "True",
+        "explained": " and ".join(f"({weight[number]} or {exact[number]})" for number in exact) or "True",
+        "whole_is_mild": f"half_width <= {MOST_WIDENING} * ({systematic} + k * hypot({sigmas}))",
+    }
+
+
+def _sum(terms: list[str]) -> str:
+    """A very long chain of additions would be too deep for Python's compiler."""
+    return " + ".join(terms) if 0 < len(terms) <= 64 else f"sum(({''.join(f'{term}, ' for term in terms)}), 0.0)"
 
 
 def _with_signature(call: Any, signature: inspect.Signature) -> Callable[..., Any]:
@@ -112,35 +176,57 @@ def _with_signature(call: Any, signature: inspect.Signature) -> Callable[..., An
     return cast("Callable[..., Any]", call)
 
 
-def _ready(measurement: Measurement, chosen: Settings) -> tuple[Any, Any, str | None]:
+def _ready(measurement: Measurement, chosen: Settings) -> tuple[Any, Any, Any, str | None]:
+    """The value, the error, the reach and the key."""
     if not isinstance(measurement.value, float) or measurement._correlations or measurement.warnings:
-        return None, None, None
+        return None, None, None, None
     systematic, sigma = measurement.systematic, measurement._sigma(chosen)
+    half_width = systematic + chosen.k * sigma
     # At first order the derivatives count as exact, which is the same formula with D = 0.
-    half_width = systematic + chosen.k * sigma if chosen.order == 2 else 0.0
+    error = systematic, sigma, half_width if chosen.order == 2 else 0.0
     if len(measurement._ready) > 16:
         measurement._ready.clear()
-    ready = measurement._ready[chosen] = (measurement.value, (systematic, sigma, half_width), measurement._key)
+    ready = measurement._ready[chosen] = (measurement.value, error, REACH * half_width, measurement._key)
     return ready
 
 
-def _is_plain(option: Any) -> bool:
-    return type(option) in _PLAIN or (type(option) is tuple and _PLAIN.issuperset(map(type, option)))
+def _is_plain_table(option: Any) -> bool:
+    return type(option) is tuple and _PLAIN.issuperset(map(type, option))
 
 
-def _touches(edges: int, errors: tuple[tuple[float, ...], ...]) -> bool:
-    return any(edges >> bit & 1 and any(error) for bit, error in enumerate(errors))
+def _is_numpy(option: Any) -> bool:
+    if type(option) is tuple:
+        return all(type(each) in _PLAIN or type(each) is np.float64 for each in option)
+    return isinstance(option, _NUMPY)
 
 
-def _several(expansion: Expansion, call: tuple[Any, ...], bounds: Any, errors: Any, k: float) -> Any:
+def _run_with_numpy(model: Any, derivatives: Any, values: tuple[Any, ...], reaches: tuple[float, ...]) -> Any:
+    """Raises if numpy's whole numbers give the model another value than Python's, so that the call is traced."""
+    if not any(isinstance(each, WHOLE_NUMPY) for each in values):
+        return derivatives(*values, *reaches)
+    raw, bound = derivatives(*map(as_python, values), *reaches), model._positional(values)
+    if not has_value(raw, model.original(*bound.args, **bound.kwargs)):
+        raise ArithmeticError
+    return raw
+
+
+def _several(
+    expansion: Expansion, slope_columns: _SlopeColumns, call: tuple[Any, ...], bounds: Any, errors: Any, k: float
+) -> Any:
     """The results of a function that returns several numbers, or None where they need a closer look."""
-    value, by_route = call[2][0], dict(zip(expansion.outputs, bounds, strict=True))
+    raw, by_route = call[2], dict(zip(expansion.outputs, bounds, strict=True))
+    value = raw[0]
     routes = expansion.routes(value)
     if not routes or not all(route in by_route for route in routes):
         return None
     used = [by_route[route] for route in routes]
-    if not all(0 < bound[0] + k * bound[1] < math.inf for bound in used):
-        return None
+    for route, bound in zip(routes, used, strict=True):
+        half_width, systematic, sigma = bound[0] + k * bound[1], 0.0, 0.0
+        for at, number in slope_columns[route]:
+            systematic += abs(raw[at]) * errors[number][0]
+            sigma = math.hypot(sigma, raw[at] * errors[number][1])
+        if not 0 < half_width < math.inf or is_strongly_curved(half_width, systematic + k * sigma):
+            return None
     if not all(not any(error) or any(bound[at] for bound in used) for at, error in enumerate(errors, 2)):
         return None
 

@@ -1,8 +1,10 @@
 """One call of a model in full: any arguments, either form, and every check."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator, Sequence
 from enum import Enum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,13 +16,16 @@ from ..method.chain import Link, by_first_inputs
 from ..method.derivatives import Floats, Trace, is_output
 from ..method.evaluation import Evaluation
 from ..method.inputs import Inputs
+from ..method.matrices import finite
+from ..method.probe import REACH, Rerun
 from ..method.settings import Settings
 from ..result import Result
 from ..structure import leaves, map_leaves
 from .arguments import Arguments
+from .grounds import CallGrounds
 
 _SCALARS = (float, int, str, type(None), np.floating, np.integer, np.bool_, Enum)
-_MOST_SLOPES_CHECKED = 16
+WHOLE_NUMPY = (np.integer, np.bool_)
 NOT_RUN: Any = object()
 
 
@@ -41,6 +46,7 @@ class Call:
             np.asarray(each.value, float) if np.ndim(each.value) else float(each.value) for each in self.measured
         ]
         self._runs = 0
+        self._expansion: Expansion | None = None  # once its code has given this call's derivatives
 
     def _first_inputs(self) -> Iterator[tuple[str, str, Measurement]]:
         for name, each in (*self.arguments.measured, *self.arguments.copies):
@@ -51,16 +57,13 @@ class Call:
 
     def results(self, expansion: Expansion | None, raw: Any = NOT_RUN) -> Any:
         """The model's outputs as Results. `raw` is what the expanded code has returned, or None if it failed."""
-        form, trace = self._differentiate(expansion, raw)
-        evaluation = self.evaluation(form, trace)
-        look = trace.suspect or evaluation.has_unexplained_zero
-        misled = list(self._false_slopes(evaluation)) if trace.suspect else []
+        trace, evaluation, is_suspect = self._checked(*self._differentiate(expansion, raw))
         inherited = [
             *self.origin.warnings,
-            *self._irreproducible(evaluation),
+            *([] if is_suspect else self._irreproducible(evaluation)),  # The probe sees to that itself.
             *(text for each in self.measured for text in each.warnings),
         ]
-        own_warnings, start = iter(trace.warnings), 0
+        own_warnings, steps, start = iter(trace.warnings), iter(trace.steps), 0
 
         def result(_: object, leaf: Any) -> Any:
             nonlocal start
@@ -69,11 +72,38 @@ class Call:
             rows = np.arange(start, start + np.size(leaf))
             start += len(rows)
             texts = [*inherited, *next(own_warnings), *self._doubts(evaluation, rows)]
-            texts += evaluation.probe(rows.tolist()) if look else []
-            texts += [text for text, outputs in misled if outputs[rows].any()][:1]
+            if (own_steps := next(steps, [])) and evaluation.unexplained_zeros[rows].any():
+                texts += own_steps
+            if is_suspect:
+                texts += evaluation.probe(rows.tolist())
             return Result._of(evaluation, rows.reshape(np.shape(leaf)), leaf, tuple(dict.fromkeys(texts)))
 
         return map_leaves(result, trace.returned)
+
+    def _checked(self, form: str, trace: Trace) -> tuple[Trace, Evaluation, bool]:
+        """The run to report, its evaluation, and whether that is suspect and so to be probed."""
+        evaluation = self.evaluation(form, trace)
+        has_zero = bool(evaluation.unexplained_zeros.any())
+        if not (trace.is_undecided or trace.solvers or has_zero or evaluation.is_strongly_curved):
+            return trace, evaluation, False
+        if form == "traced" or not self._expansion:
+            return trace, evaluation, True
+        hides_error = has_zero and self._expansion.may_round
+        if hides_error or (trace.is_undecided and evaluation.findings()):
+            assert isinstance(evaluation.grounds, CallGrounds)
+            traced = evaluation.grounds.traced
+            if traced and not self._agree(trace, traced):
+                # The traced form takes the sloping side of a kink, and differentiates a root finder's equation.
+                return self._checked("traced", traced)
+            trace = trace._replace(steps=traced.steps) if traced else trace
+        return trace, evaluation, True
+
+    def _agree(self, expanded: Trace, traced: Trace) -> bool:
+        rows = range(len(expanded.warnings))
+        if len(traced.warnings) != len(rows):
+            return False
+        ours, theirs = (finite(each.derivatives.gradients(rows)) * self.half_widths for each in (expanded, traced))
+        return bool(np.allclose(ours, theirs, rtol=1e-6, atol=1e-9 * np.max(np.abs(theirs), initial=0)))
 
     def evaluation(self, form: str, trace: Trace) -> Evaluation:
         values = _outputs(trace.returned)
@@ -90,40 +120,56 @@ class Call:
             form=form,
             where=self.where,
             rerun=self._rerun,
+            grounds=CallGrounds(self, form, trace),
             earlier=tuple(earlier.values()),
         )
 
     def expanded(self, expansion: Expansion, raw: Any) -> Trace | None:
         derivatives = expansion.written_out(raw, self._measured_inputs(expansion), (self.half_widths > 0).tolist())
-        return Trace(raw[0], derivatives, [[] for _ in derivatives.gradient], suspect=False) if derivatives else None
+        if not derivatives:
+            return None
+        self._expansion = expansion
+        return Trace(raw[0], derivatives, [[] for _ in derivatives.gradient], _is_undecided(expansion, raw))
 
     def _differentiate(self, expansion: Expansion | None, raw: Any) -> tuple[str, Trace]:
         """Use the expanded code where it is sure of itself. The traced form knows each operation's line, so it decides
-        all else: whether an exception is the model's own, a derivative is missing, or a tie or a kink matters."""
+        whether an exception is the model's own, or a derivative is missing."""
         self._runs = int(raw is not NOT_RUN)
-        if not (expansion and self._suits(expansion)):
-            return "traced", self._traced()
-        if raw is NOT_RUN:
-            try:
-                with np.errstate(all="ignore"):
-                    raw = expansion.derivatives(*self._filled(self.values).arguments.values())
-            except Exception:
-                raw = None
-        expanded = raw and self.expanded(expansion, raw)
-        if not expanded:
-            return "traced", self._traced()
-        edges = raw[-1] if expansion.edges else 0
-        measured = self._measured_inputs(expansion)
-        if not any(edges >> bit & 1 and at is not None and self.half_widths[at] for bit, at in enumerate(measured)):
-            return "expanded", expanded
-        traced = self._traced()
-        rows = range(len(expanded.warnings))
-        if len(traced.warnings) == len(rows):
-            ours, theirs = (each.derivatives.gradients(rows) * self.half_widths for each in (expanded, traced))
-            # They differ where the traced form has taken a kink's other side, since this one is flat.
-            if np.allclose(ours, theirs, rtol=1e-6, atol=1e-9 * np.nanmax(np.abs(theirs), initial=0), equal_nan=True):
-                return "expanded", expanded._replace(warnings=traced.warnings, suspect=traced.suspect)
-        return "traced", traced
+        if expansion and self._suits(expansion):
+            if raw is NOT_RUN:
+                raw = self._run_expanded(expansion, REACH)
+            if raw and (expanded := self.expanded(expansion, raw)):
+                return "expanded", expanded
+        return "traced", self._traced()
+
+    def _run_expanded(self, expansion: Expansion, share: float) -> Any:
+        """What the expanded code returns if the inputs reach this share of their half-widths, or None if it fails."""
+        measured = zip(expansion.inputs, self._measured_inputs(expansion), strict=True)
+        reaches = {name: share * float(self.half_widths[at]) for name, at in measured if at is not None}
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            given = list(self._filled(self.values).arguments.values())
+            raw = expansion.run(map(as_python, given), reaches)
+            if any(isinstance(each, WHOLE_NUMPY) for each in given):
+                bound = self._filled(self.values)
+                return raw if has_value(raw, self.original(*bound.args, **bound.kwargs)) else None
+            return raw
+        return None
+
+    def is_undecided_within(self, share: float) -> bool:
+        """Whether the expanded code has an open decision even with this share of the errors."""
+        assert self._expansion
+        raw = self._run_expanded(self._expansion, share)
+        return not raw or _is_undecided(self._expansion, raw)
+
+    def deciding_arguments(self) -> Any:
+        """A mask of the measured arguments that the expanded code's decisions depend on."""
+        assert self._expansion
+        names = self._expansion.reaches or self._expansion.inputs
+        mask = np.zeros(len(self.half_widths), bool)
+        for name, at in zip(self._expansion.inputs, self._measured_inputs(self._expansion), strict=True):
+            if name in names and at is not None:
+                mask[at] = True
+        return mask
 
     def _suits(self, expansion: Expansion) -> bool:
         for name, value in self.arguments.given.items():
@@ -138,20 +184,47 @@ class Call:
         given = [self.arguments.given[name] for name in expansion.inputs]
         return [self.arguments.index(each) if isinstance(each, Measurement | Result) else None for each in given]
 
-    def _traced(self) -> Trace:
+    def _traced(self, find_singularity: bool = False) -> Trace:
         from ..traced import trace
 
         def arguments(stand_ins: Sequence[Any]) -> tuple[tuple[Any, ...], dict[str, Any]]:
             bound = self._filled(stand_ins)
             return bound.args, bound.kwargs
 
-        return trace(self.original, arguments, self.values, self.half_widths, self.origin, self.inputs.settings.order)
+        order = self.inputs.settings.order
+        return trace(self.original, arguments, self.values, self.half_widths, self.origin, order, find_singularity)
+
+    def traced_aside(self, find_singularity: bool = False) -> Trace | None:
+        """One more run, only to name lines. So its failure is not the call's."""
+        from ..method.probe.silence import without_prints
+
+        self._runs = max(self._runs, 1)
+        with contextlib.suppress(Exception), np.errstate(all="ignore"), without_prints():
+            return self._traced(find_singularity)
+        return None
 
     def _filled(self, values: Sequence[Any]) -> Any:
         self._runs += 1
         return self.arguments.filled(values, again=self._runs > 1)
 
+    def moved_arguments(self, move: Floats) -> Floats:
+        """How far each element of the arguments moves with the first inputs."""
+        return np.concatenate([link.change(move) for link in self.links])
+
+    def slopes_by_first_inputs(self, slopes: Floats, *, absolute: bool = False) -> Floats:
+        """The chain rule, for slopes by the elements of the arguments."""
+        total, start = np.zeros(self.inputs.n), 0
+        for link in self.links:
+            total[link.columns] += link.by_own_inputs(finite(slopes[start : start + link.size]), absolute=absolute)
+            start += link.size
+        return total
+
+    def first_inputs_behind(self, elements: Any) -> Any:
+        return self.slopes_by_first_inputs(elements.astype(float), absolute=True) > 0
+
     def _rerun(self, displacement: Floats) -> Floats:
+        if self._rerun_scalars:
+            return self._rerun_scalars(displacement)
         moved = [
             value + link.change(displacement).reshape(value.shape)
             if isinstance(value, np.ndarray)
@@ -160,6 +233,31 @@ class Call:
         ]
         bound = self.arguments.filled(moved, again=True)
         return _outputs(self.original(*bound.args, **bound.kwargs))
+
+    @cached_property
+    def _rerun_scalars(self) -> Rerun | None:
+        """A quicker rerun where each argument is a number or a text, so that nothing needs to be walked or copied."""
+        given = list(self.arguments.given.values())
+        if not all(isinstance(each.value if type(each) is Measurement else each, _SCALARS) for each in given):
+            return None
+        bound = self.arguments.filled(self.values, again=True)
+        original, count, keywords = self.original, len(bound.args), list(bound.kwargs)
+        point = list(bound.arguments.values())
+        columns = [
+            (at, int(self.links[self.arguments.index(each)].columns[0]))
+            for at, each in enumerate(given)
+            if type(each) is Measurement
+        ]
+
+        def rerun(displacement: Floats) -> Floats:
+            moved, steps = point.copy(), displacement.tolist()
+            for at, column in columns:
+                moved[at] += steps[column]
+            if keywords:
+                return _outputs(original(*moved[:count], **dict(zip(keywords, moved[count:], strict=True))))
+            return _outputs(original(*moved))
+
+        return rerun
 
     def _irreproducible(self, evaluation: Evaluation) -> list[str]:
         """Where the result is that of a second run, check that the model's runs agree."""
@@ -175,20 +273,6 @@ class Call:
             "in it, so this is not the value of its first run. Pass such numbers in as arguments."
         ]
 
-    def _false_slopes(self, evaluation: Evaluation) -> Iterator[tuple[str, Any]]:
-        """A search may give a slope that is too steep, which the probe would not mind. Yield the outputs that do."""
-        widths = self.inputs.half_width
-        weights = evaluation.c.sum(axis=0) * widths
-        for axis in np.argsort(-weights, kind="stable")[:_MOST_SLOPES_CHECKED].tolist():
-            move = np.where(np.arange(self.inputs.n) == axis, widths, 0.0)
-            with contextlib.suppress(Exception), np.errstate(all="ignore"):  # The probe reports a failure.
-                miss = np.abs((self._rerun(move) - self._rerun(-move)) / 2 - evaluation.g @ move)
-                yield (
-                    f"{self.where}: the result is found by comparisons, as in bisection, and its code's derivative by "
-                    f"{self.inputs.name(axis)} is not the function's. Use a root finder, such as scipy's brentq.",
-                    (miss > evaluation.e @ move + 0.05 * evaluation.half_width) & (evaluation.half_width > 0),
-                )
-
     def _doubts(self, evaluation: Evaluation, rows: Any) -> Iterator[str]:
         if not np.isfinite(evaluation.values[rows]).all():
             yield f"{self.where}: the result is not a finite number, so its error means nothing."
@@ -201,6 +285,25 @@ class Call:
             )
 
 
+def as_python(argument: Any) -> Any:
+    """Derivative formulas would wrap around in numpy's whole numbers, and its flags do not even subtract."""
+    return argument.item() if isinstance(argument, WHOLE_NUMPY) else argument
+
+
+def has_value(raw: tuple[Any, ...], returned: Any) -> bool:
+    """Whether expanded code that ran on Python's numbers gives what the original returned on numpy's."""
+    if isinstance(returned, float):
+        return bool(raw[0] == returned)
+    return [leaf for _, leaf in leaves(raw[0])] == [leaf for _, leaf in leaves(returned)]
+
+
+def _is_undecided(expansion: Expansion, raw: tuple[Any, ...]) -> bool:
+    # A derivative that is not finite, even by an exact input, makes a reach NaN, and then no margin is within it.
+    return expansion.is_undecided(raw) or (expansion.has_flag and not all(math.isfinite(abs(each)) for each in raw[1:]))
+
+
 def _outputs(returned: Any) -> Floats:
+    if isinstance(returned, float):
+        return np.array([returned])
     parts = [np.ravel(leaf) for _, leaf in leaves(returned) if is_output(leaf)]
     return np.concatenate(parts, dtype=float) if parts else np.zeros(0)

@@ -57,7 +57,7 @@ class Link:
         assert self.earlier
         if self.entries:
             elements, i, j, _ = self.entries.hessian
-            terms = weights[elements] * self._bends
+            terms = weights[elements] * self._curvatures
             return np.asarray(matrix(np.abs(terms) if bound else terms, i, j, (len(self.columns),) * 2) @ directions)
         times = self.earlier.derivatives.curvature_bound if bound else self.earlier.derivatives.hessian_times
         total = np.zeros(directions.shape)
@@ -73,11 +73,19 @@ class Link:
             return own
         if self.entries:
             elements, i, j, _ = self.entries.hessian
-            bend = np.bincount(elements, self._bends * own[i] * own[j], self.size)
+            second = np.bincount(elements, self._curvatures * own[i] * own[j], self.size)
         else:
             times = self.earlier.derivatives.hessian_times
-            bend = np.array([own @ finite(times(row, own[:, None]))[:, 0] for row in self.rows])
-        return np.asarray((self.earlier.g @ own)[self.rows] + bend / 2)
+            second = np.array([own @ finite(times(row, own[:, None]))[:, 0] for row in self.rows])
+        return np.asarray((self.earlier.g @ own)[self.rows] + second / 2)
+
+    def by_own_inputs(self, weights: Floats, *, absolute: bool = False) -> Floats:
+        """The gradient of Σ weightₖ·elementₖ; or with `absolute`, a sum in which nothing cancels."""
+        if not self.earlier:
+            return weights
+        elements, i, slopes = self.slopes()
+        terms = finite(weights[elements] * slopes)
+        return np.bincount(i, abs(terms) if absolute else terms, len(self.columns)).astype(float)
 
     def errors_of_slopes(self) -> tuple[Indices, Indices, Floats]:
         """|H|·D, in terms that add up, laid out as `slopes`."""
@@ -85,13 +93,13 @@ class Link:
             return _NONE, _NONE, np.zeros(0)
         if self.entries:
             elements, i, j, _ = self.entries.hessian
-            return elements, i, finite(np.abs(self._bends)) * self.earlier.inputs.half_width[j]
+            return elements, i, finite(np.abs(self._curvatures)) * self.earlier.inputs.half_width[j]
         e = dense(self.earlier.e[self.rows])
         elements, i = e.nonzero()
         return elements, i, e[elements, i]
 
     @cached_property
-    def _bends(self) -> Floats:
+    def _curvatures(self) -> Floats:
         """The second derivatives, without those that an input with no error is allowed to lack."""
         assert self.earlier and self.entries
         (_, i, j, values), uncertain = self.entries.hessian, self.earlier.inputs.half_width > 0
@@ -137,7 +145,7 @@ def _stacked(parts: Sequence[Any], links: Sequence[Link], starts: Sequence[int])
 def _composed(outer: Entries, jacobian: Sequence[Any], inner: Sequence[Any], m: int, n: int) -> Listed:
     """Only entries that are not zero meet, so a missing derivative spoils only those that it has a part in."""
     most = _MOST_LISTED + 16 * (m + n)
-    (output, by, slope), (curved, p, q, bend) = outer
+    (output, by, slope), (curved, p, q, curvature) = outer
     element, column, partial = jacobian
     a, b = matches(by, element, most)
     (place, i), gradient = _summed([output[a], column[b]], slope[a] * partial[b], (m, n))
@@ -145,13 +153,13 @@ def _composed(outer: Entries, jacobian: Sequence[Any], inner: Sequence[Any], m: 
     a, left = matches(p, element, most)
     pair, right = matches(q[a], element, most)
     a, left = a[pair], left[pair]
-    through = curved[a], column[left], column[right], bend[a] * partial[left] * partial[right]
+    through = curved[a], column[left], column[right], curvature[a] * partial[left] * partial[right]
     a, b = matches(by, inner[0], most)
     carried = output[a], inner[1][b], inner[2][b], slope[a] * inner[3][b]
     *places, values = map(np.concatenate, zip(through, carried, strict=True))
     upper = places[1] <= places[2]  # One triangle is mirrored, since the two would differ by rounding.
-    (own, j, k), bends = _summed([each[upper] for each in places], values[upper], (m, n, n))
-    return Listed.from_triangle((place, i, gradient), (own, j, k, bends), m, n)
+    (own, j, k), curvatures = _summed([each[upper] for each in places], values[upper], (m, n, n))
+    return Listed.from_triangle((place, i, gradient), (own, j, k, curvatures), m, n)
 
 
 def _summed(places: Sequence[Indices], values: Any, shape: tuple[int, ...]) -> tuple[Any, Floats]:

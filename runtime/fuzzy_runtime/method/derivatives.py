@@ -33,17 +33,39 @@ class Derivatives(Protocol):
         """All derivatives of all outputs at once, or None where they are too many to list in linear time."""
 
 
+class Decisions(Protocol):
+    """The decisions of a traced run that the errors may change. Its inputs are the elements of the arguments."""
+
+    are_ties: bool  # Each of them is an exact tie.
+
+    def inputs(self) -> list[NDArray[np.bool_]]:
+        """For each place in the code, the inputs that its decisions depend on."""
+
+    def directions(self) -> Floats:
+        """The gradients of a few margins, as rows."""
+
+    def likeliest(self, move: Floats) -> list[str]:
+        """Each with its line and its code. Those that this move of the inputs would change come first."""
+
+
 class Trace(NamedTuple):
-    """One run of a model in the traced form."""
+    """One run of a model. Expanded code gives only the first four."""
 
     # What the model returned, with plain numbers and arrays in place of traced ones.
     returned: Any
     # The outputs are the elements of the leaves of `returned` that are outputs, in order.
     derivatives: Derivatives
-    # For each leaf that is an output: its ties, kinks, steps and finite differences, each with its line.
+    # For each leaf that is an output: what is doubtful whatever the probe finds, such as finite differences.
     warnings: list[list[str]]
-    # The run looked like a search by comparisons, whose derivative is not the function's: probe it.
-    suspect: bool
+    # A decision may be open.
+    is_undecided: bool
+    decisions: Decisions | None = None
+    # Each call of a solver, an integrator, a fit or finite differences, with its line.
+    solvers: Sequence[str] = ()
+    # For each leaf that is an output: the staircases that reach it, and may hide an input's error.
+    steps: Sequence[list[str]] = ()
+    # If it was looked for: the first operation whose derivatives are out of all proportion.
+    singularity: str | None = None
 
 
 def is_output(leaf: Any) -> bool:

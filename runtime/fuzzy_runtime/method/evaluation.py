@@ -11,7 +11,7 @@ from .derivatives import Derivatives, Entries, Floats
 from .gum import Covariance
 from .inputs import Inputs
 from .matrices import Listed, Matrix, dense, hessian_of, listing, quick_entries
-from .probe import Rerun, probe
+from .probe import Grounds, Rerun, is_strongly_curved
 from .propagation import sensitivities, tuples
 
 _MOST_KEPT = 2**21  # Derivatives that earlier evaluations may hold on to, for a probe that may never be asked for.
@@ -21,6 +21,7 @@ class Evaluation:
     """The outputs `values` with their derivatives by the first inputs, and their fuzzy intervals.
 
     `where` names the function in messages. `earlier` are the evaluations whose results were its arguments.
+    `rerun` and `grounds` are for the probe.
     """
 
     def __init__(
@@ -32,10 +33,11 @@ class Evaluation:
         form: str,
         where: str,
         rerun: Rerun | None = None,
+        grounds: Grounds | None = None,
         earlier: Sequence[tuple["Evaluation", tuple[int, ...]]] = (),
     ) -> None:
         self.values, self.derivatives, self.inputs = values, derivatives, inputs
-        self.form, self.where, self.rerun, self.earlier = form, where, rerun, earlier
+        self.form, self.where, self.rerun, self.grounds, self.earlier = form, where, rerun, grounds, earlier
         self.probed: dict[int, list[str]] | None = None if rerun else {}
         self.inherited: list[str] = []  # The probe's warnings for the earlier evaluations that were let go.
         self.size = len(derivatives.listing.hessian[0]) + inputs.n if isinstance(derivatives, Listed) else 0
@@ -59,10 +61,21 @@ class Evaluation:
     def _is_dense(self) -> bool:
         return isinstance(self.c, np.ndarray) and self.c.size > 0
 
-    @property
-    def has_unexplained_zero(self) -> bool:
+    @cached_property
+    def unexplained_zeros(self) -> Any:
+        """For each output, whether it has no error though an input has; or whether such an input moves no output."""
         uncertain = self.inputs.half_width > 0
-        return bool(uncertain.any() and not (self.half_width.all() and self.c.sum(axis=0)[uncertain].all()))
+        if not uncertain.any():
+            return np.zeros(len(self.values), bool)
+        return (self.half_width == 0) | (not self.c.sum(axis=0)[uncertain].all())
+
+    @property
+    def is_strongly_curved(self) -> bool:
+        with np.errstate(all="ignore"):
+            if not is_strongly_curved(self.c, abs(self.g)).sum() and self.inputs.correlation is None:
+                return False  # Each coefficient grows too little, and so does their sum.
+            systematic, sigma = tuples(self.g, None, self.inputs)
+            return bool(is_strongly_curved(self.half_width, systematic + self.inputs.settings.k * sigma).any())
 
     @cached_property
     def entries(self) -> Entries | None:
@@ -92,14 +105,16 @@ class Evaluation:
         """The probe's warnings for these outputs, and for the earlier results that went into them."""
         return list(dict.fromkeys(self._own_warnings(outputs) + self._earlier_warnings()))
 
-    def _probed(self) -> dict[int, list[str]]:
-        if self.probed is None and self.rerun:
-            slack = getattr(self.derivatives, "slack", None)
-            self.probed = probe(self.rerun, self.values, self.g, self.c, self.inputs, self.where, slack)
+    def findings(self) -> dict[int, list[str]]:
+        """The probe's warnings by output. It runs once."""
+        if self.probed is None and self.rerun and self.grounds:
+            from .probe.run import probe
+
+            self.probed = probe(self, self.rerun, self.grounds)
         return self.probed or {}
 
     def _own_warnings(self, outputs: Sequence[int]) -> list[str]:
-        probed = self._probed()
+        probed = self.findings()
         flagged = [output for output in outputs if output in probed]
         texts = [text for output in flagged[:3] for text in probed[output]]
         if len(flagged) > 3:
@@ -112,7 +127,13 @@ class Evaluation:
 
     def _detached(self) -> dict[str, Any]:
         """The attributes that let go of the function and the earlier evaluations, whose probes are run now."""
-        return {"probed": self._probed(), "inherited": self._earlier_warnings(), "rerun": None, "earlier": ()}
+        return {
+            "probed": self.findings(),
+            "inherited": self._earlier_warnings(),
+            "rerun": None,
+            "grounds": None,
+            "earlier": (),
+        }
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | self._detached()  # The function may not exist where this is unpickled.

@@ -29,16 +29,36 @@ class Primitive:
     def __init__(self, rule: Rule) -> None:
         self.rule = rule
         self.names = ARGUMENTS[: len(rule.first)]
-        self.rough = rule.step or rule.kink is not None
+        self.decides = rule.opens is not None
+        self.is_extreme = rule is rules.TABLE["builtins.max", 2]
+        self.is_quotient = rule is rules.TABLE["operator.truediv", 2]
         self.partials = functools.cache(self._partials)
 
     @functools.cached_property
-    def kink(self) -> Callable[..., Any]:
-        return self._compile([f"return {self.rule.kink or False}"], arrays=False)
+    def opens_of_numbers(self) -> Callable[..., Any]:
+        """From the arguments, the result and each argument's reach, to whether the rule's decision is open."""
+        return self._compile([f"return {self.rule.opens}"], arrays=False, last=self._reaches)
 
     @functools.cached_property
-    def kinks(self) -> Callable[..., Any]:
-        return self._compile([f"return {self.rule.kink or False}"], arrays=True)
+    def opens_of_arrays(self) -> Callable[..., Any]:
+        return self._compile([f"return {self.rule.opens}"], arrays=True, last=self._reaches)
+
+    @property
+    def _reaches(self) -> str:
+        return ", ".join(f"r{name}" for name in self.names)
+
+    @functools.cached_property
+    def of_complex(self) -> "Primitive":
+        """A power needs its base's logarithm. A real base has one if it is positive, a complex one if not 0."""
+        if self.rule is not rules.TABLE["operator.pow", 2]:
+            return self
+        by_exponent = "f * log(x) if x != 0 else nan if f else 0.0"
+        second = {
+            **self.rule.second,
+            "xy": "x ** (y - 1) * (1 + y * log(x)) if x != 0 else 0.0 if y > 1 else nan",
+            "yy": "fy * log(x) if x != 0 else fy",
+        }
+        return Primitive(self.rule._replace(first=(self.rule.first[0], by_exponent), second=second))
 
     def _partials(self, active: tuple[int, ...]) -> Partials | None:
         """None if a measured argument is one that must be exact."""
@@ -67,8 +87,8 @@ class Primitive:
             self._compile([*lines, result("")], arrays=True),
         )
 
-    def _compile(self, lines: list[str], arrays: bool) -> Callable[..., Any]:
-        source = f"def formula({', '.join(self.names)}, f, slots=None):\n    " + "\n    ".join(lines)
+    def _compile(self, lines: list[str], arrays: bool, last: str = "slots") -> Callable[..., Any]:
+        source = f"def formula({', '.join(self.names)}, f, {last}):\n    " + "\n    ".join(lines)
         namespace = {**vars(math), **(_ARRAY_NAMES if arrays else {}), "np": np, "rules": rules}
         if "special." in source:
             namespace["special"] = importlib.import_module("scipy.special")
@@ -102,7 +122,6 @@ def _hypot(x: Any, y: Any) -> Any:
 _ARRAY_NAMES = {name: getattr(np, name) for name in dir(math) if isinstance(vars(np).get(name), np.ufunc)} | {
     "choose": _choose,
     "hypot": _hypot,
-    "has_logarithm": lambda x: x != 0 if np.iscomplexobj(x) else x > 0,
 }
 
 
@@ -120,8 +139,6 @@ class _Elementwise(ast.NodeTransformer):
         if isinstance(node.ops[0], ast.In | ast.NotIn):
             template = "np.isin({}, {})" if isinstance(node.ops[0], ast.In) else "~np.isin({}, {})"
             return self._fill(template, node.left, node.comparators[0])
-        if ast.unparse(node) == "x > 0":
-            return self._fill("has_logarithm({})", node.left)
         return self.generic_visit(node)
 
     def _fill(self, template: str, *parts: ast.expr) -> ast.expr:

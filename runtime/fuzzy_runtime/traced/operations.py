@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..rules import TABLE
-from .diagnostics import doubts
+from .diagnostics import doubts, singular
 from .formulas import Partials, Primitive
 from .recording.nodes import compact
 from .recording.tape import Hole, Tape
@@ -19,7 +19,7 @@ _NO_DERIVATIVE = {
     2: "{code} has no second derivative here: it is singular, or its curvature overflows. Use order=1, move the input "
     "off this point, or change its unit.",
 }
-_SUBTRACT, _EXTREME = TABLE["operator.sub", 2], TABLE["builtins.max", 2]
+_SUBTRACT = TABLE["operator.sub", 2]
 _SIGNS = [TABLE["numpy.sign", 1], TABLE["numpy.heaviside", 2]]
 _REMAINDERS = [TABLE["operator.mod", 2], TABLE["math.remainder", 2], TABLE["math.modf[0]", 1]]
 
@@ -46,21 +46,20 @@ def apply(primitive: Primitive, function: Callable[..., Any], arguments: Sequenc
     result = function(*values)
     if primitive.rule is _SUBTRACT and slots[0] == slots[1]:
         return result
-    if primitive.rough and (primitive.rule.step or primitive.rule in _SIGNS):
-        doubts.check_steps(tape, function, values, slots)
     try:
         numbers = *map(float, values), float(result) if type(result) in REAL else math.nan
         edges, curves, check = partials.of_numbers(*numbers, slots)
-        smooth = math.isfinite(check) and not (primitive.rough and primitive.kink(*numbers))
+        is_plain = math.isfinite(check) and not (primitive.is_extreme and numbers[0] == numbers[1])
     except (ArithmeticError, ValueError, TypeError):
-        smooth = False
-    if not smooth:
-        return _record(tape, primitive, partials, values, slots, result)
+        is_plain = False
+    if not is_plain or tape.singularities is not None:
+        return _record(tape, primitive, function, tuple(active), values, slots, result)
     out = tape.add(edges, curves)
-    if primitive.rule.step:
-        tape.steps[tape.describe(doubts.STEP)] += [(out, slot) for slot in slots]
-    if primitive.rough and tape.branches is not None:
+    if primitive.decides:
+        doubts.note_rule(tape, primitive, function, numbers, slots)
         _note_piece(tape, primitive, values, edges, result)
+        if primitive.rule.step:
+            tape.steps[tape.describe(doubts.STEP)] += [(out, slot) for slot in slots]
     return Scalar(result, out, tape)
 
 
@@ -93,44 +92,73 @@ def _apply_to_any(primitive: Primitive, function: Callable[..., Any], arguments:
             text = f"{name} has no rule for its argument {i + 1}. Make that exact, or use --numeric {name}"
             tape.let_out(real_slots(slots_of(arguments[i])), text)
     active = tuple(i for i in active if primitive.rule.first[i])
-    if not active or (partials := primitive.partials(active)) is None:
+    if not active:
         return writable(result)
     slots = [slots_of(argument) if i in active else 0 for i, argument in enumerate(arguments)]
-    if primitive.rough and (primitive.rule.step or primitive.rule in _SIGNS):
-        doubts.check_steps(tape, function, values, slots)
-    return _record(tape, primitive, partials, values, slots, result)
+    return _record(tape, primitive, function, active, values, slots, result)
 
 
 @np.errstate(all="ignore")
 def _record(
-    tape: Tape, primitive: Primitive, partials: Partials, values: list[Any], slots: list[Any], result: Any
+    tape: Tape,
+    primitive: Primitive,
+    function: Callable[..., Any],
+    active: tuple[int, ...],
+    values: list[Any],
+    slots: list[Any],
+    result: Any,
 ) -> Any:
     shape = np.shape(result)
     kind = complex if any(np.iscomplexobj(value) for value in (*values, result)) else float
     kinds = [kind if partial else float for partial in primitive.rule.first] + [kind]
     numbers = [np.asarray(value, own)[()] for value, own in zip((*values, result), kinds, strict=True)]
     slots = [np.asarray(own) for own in slots]
-    if kind is complex and primitive.rough:
-        tape.refuse("{code} has no derivative for complex numbers. Apply it to the real and imaginary parts.")
-    if primitive.rule is _EXTREME and np.any(tie := numbers[0] == numbers[1]):
-        # The rule gives a tie's slope to the first argument, so the more uncertain one goes first.
-        first, second = (abs(doubts.spread_at(tape, own)) for own in slots)
-        swap = tie & ((second > first) | (slots[0] == 0))
-        slots = [np.where(swap, slots[1], slots[0]), np.where(swap, slots[0], slots[1])]
-        partials = primitive.partials((0, 1)) or partials
-    if kind is complex and len(values) == 1:
-        numbers[0] = _off_the_axes(numbers[0])
-    edges, curves = partials.of_arrays(*numbers, slots)
-    out = (record_analytic if kind is complex else record)(tape, shape, edges, curves)
-    if primitive.rough and tape.branches is not None:
-        _note_piece(tape, primitive, numbers, edges, result)
+    if primitive.is_extreme and kind is float and np.any(tie := numbers[0] == numbers[1]):
+        active, slots = (0, 1), _more_uncertain_first(tape, tie, *slots)
+    if kind is complex:
+        out = _record_complex(tape, primitive, function, active, numbers, slots)
+    else:
+        edges, curves = _partials(primitive, active).of_arrays(*numbers, slots)
+        out = record(tape, shape, edges, curves)
+        singular.check(tape, primitive, function, numbers, [*slots, out])
+        if primitive.decides:
+            doubts.note_rule(tape, primitive, function, numbers, slots)
+            _note_piece(tape, primitive, numbers, edges, result)
     if primitive.rule.step:
         tape.steps[tape.describe(doubts.STEP)] += [(out, np.broadcast_to(own, shape).astype(np.intp)) for own in slots]
-    elif primitive.rough:
-        doubts.check_kinks(tape, primitive, numbers, [*slots, out])
     if primitive.rule is _SUBTRACT:
         out = np.where(slots[0] == slots[1], 0, out)
     return attach(result, out, tape)
+
+
+def _partials(primitive: Primitive, active: tuple[int, ...]) -> Partials:
+    partials = primitive.partials(active)
+    assert partials  # Each active argument has a rule.
+    return partials
+
+
+def _more_uncertain_first(tape: Tape, tie: Any, p: Any, q: Any) -> list[Any]:
+    """The rule of `max` gives a tie's slope to its first argument, and that slope must not be 0."""
+    swap = tie & ((abs(doubts.spread_at(tape, q)) > abs(doubts.spread_at(tape, p))) | (p == 0))
+    return [np.where(swap, q, p), np.where(swap, p, q)]
+
+
+def _record_complex(
+    tape: Tape,
+    primitive: Primitive,
+    function: Callable[..., Any],
+    active: tuple[int, ...],
+    numbers: list[Any],
+    slots: list[Any],
+) -> Any:
+    if primitive.decides:
+        tape.refuse("{code} has no derivative for complex numbers. Apply it to the real and imaginary parts.")
+    if "xx" in primitive.rule.second:  # What is linear in x has no cut.
+        doubts.note_branch_cut(tape, function, numbers[:-1], slots[0])
+    if len(slots) == 1:
+        numbers = [_off_the_axes(numbers[0]), numbers[1]]
+    edges, curves = _partials(primitive.of_complex, active).of_arrays(*numbers, slots)
+    return record_analytic(tape, np.shape(numbers[-1]), edges, curves)
 
 
 def _off_the_axes(z: Any) -> Any:
@@ -160,6 +188,8 @@ def record(tape: Tape, shape: tuple[int, ...], edges: Sequence[Any], curves: Seq
         bad = np.broadcast_to(bad, shape)
         p, q = (np.broadcast_to(slots, shape)[bad].astype(np.intp) for slots in (own[0], own[-1]))
         tape.holes.append(Hole(tape.describe(_NO_DERIVATIVE[len(own)]), len(own), out[bad], p, q))
+        reach = tape.reaches()  # With no derivative to go by, it may move any distance.
+        reach[out[bad][(reach[p] > 0) & (reach[q] > 0)]] = np.inf
     return out
 
 
@@ -207,9 +237,12 @@ def underived(value: Any, sources: Any, text: str) -> Any:
     return attach(value, out * (1 + 1j) if np.iscomplexobj(value) else out, tape)
 
 
-def marked(item: Any, where: Any, text: str) -> Any:
+def marked(item: Any, where: Any, text: str | doubts.Wording) -> Any:
     """`item` anew, with a warning for the outputs that its elements at `where` flow on to."""
     if not is_measured(item) or not np.any(where):
+        return item
+    if isinstance(text, doubts.Wording):  # A decision that is an exact tie.
+        doubts.note_tie(item._tape, where, item._slots, text)
         return item
     tape, shape = item._tape, np.shape(item._value)
     recorder = record_analytic if np.iscomplexobj(item._value) else record

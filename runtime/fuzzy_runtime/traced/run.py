@@ -14,7 +14,7 @@ from ..generated.origin import Origin
 from ..method.derivatives import Floats, Indices, Trace, is_output
 from ..structure import Route, map_leaves
 from . import protocols  # noqa: F401  (gives the stand-ins their operators)
-from .diagnostics.doubts import SEARCH
+from .diagnostics.decisions import OpenDecisions
 from .diagnostics.verdict import judge
 from .interception.calls import callee, swapper
 from .interception.follow import give_back
@@ -32,12 +32,14 @@ def trace(
     half_widths: Floats,
     origin: Origin,
     order: int,
+    find_singularity: bool = False,
 ) -> Trace:
     """Run `function` on stand-ins for `values`, which `arguments` arranges into its (args, kwargs).
 
     The inputs are the elements of `values` in order, and `half_widths` are their errors.
     """
     tape = Tape(origin, np.asarray(half_widths, float))
+    tape.singularities = [] if find_singularity else None
     token = CURRENT.set(tape)
     try:
         args, kwargs = arguments(_inputs(tape, values))
@@ -53,13 +55,25 @@ def trace(
             raise tape.refusal
         outputs: list[Indices] = []
         returned = map_leaves(lambda route, leaf: _output(tape, function, leaf, route, outputs), returned)
-        warnings, gaps = judge(tape, outputs, order)
-        graph = Graph(tape.nodes, tape.size, len(half_widths), np.concatenate([np.zeros(0, np.intp), *outputs]), gaps)
-        return Trace(returned, graph, warnings, max(tape.close_calls.values(), default=0) >= SEARCH)
+        return _finished(tape, returned, outputs, order)
     finally:
         CURRENT.reset(token)
         give_back(tape)
         tape.close()
+
+
+def _finished(tape: Tape, returned: Any, outputs: list[Indices], order: int) -> Trace:
+    verdict, inputs = judge(tape, outputs, order), len(tape.half_widths)
+    return Trace(
+        returned,
+        Graph(tape.nodes, tape.size, inputs, np.concatenate([np.zeros(0, np.intp), *outputs]), verdict.gaps),
+        verdict.warnings,
+        is_undecided=bool(tape.decisions),
+        decisions=OpenDecisions(tape.decisions, tape.nodes, tape.size, inputs) if tape.decisions else None,
+        solvers=list(dict.fromkeys(tape.solvers)),
+        steps=verdict.steps,
+        singularity=tape.singularities[0] if tape.singularities else None,
+    )
 
 
 def _blame_stand_ins(origin: Origin, error: Exception) -> None:

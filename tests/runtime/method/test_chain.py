@@ -30,6 +30,7 @@ def all_squares(x, gain): return squares(each(x, gain))
 def all_mean_square(x, gain): return mean_square(each(x, gain))
 def all_rms(x, gain): return rms(each(x, gain))
 def rms_ratio(x, gain): return rms(x) / gain
+def cubic(x): return x + 1e3 * (x - 1) ** 3
 """
 
 
@@ -178,7 +179,7 @@ def test_an_earlier_models_jump_is_still_found(model, carry):
 
 def test_a_long_chain_lets_go_of_its_past_but_not_of_its_doubts(model, monkeypatch):
     monkeypatch.setattr(evaluation, "_MOST_KEPT", 100)
-    result = model.jump(Measurement(1.0, systematic=0.1))
+    result = model.cubic(Measurement(1.0, systematic=0.1))  # Nothing makes it suspect, so it is not yet probed.
     for _ in range(20):
         result = model.product(result, Measurement(1.0, systematic=1e-3))
     gc.collect()
@@ -190,7 +191,7 @@ def test_a_long_chain_lets_go_of_its_past_but_not_of_its_doubts(model, monkeypat
         < 4
     )
     assert result.first_order.systematic == pytest.approx(0.1 + 20e-3)
-    assert any("model.py:10" in text for text in result.probe())
+    assert any("model.py:19" in text for text in result.probe())
 
 
 def test_a_result_does_not_decay_to_a_number(model):

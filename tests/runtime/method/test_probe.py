@@ -25,8 +25,10 @@ def within(value, bound):
     ],
 )
 def test_the_probe_finds(load, formula, found, scale):
-    result = load(f"def f(x, y): return {scale} * ({formula})").f(within(1.0, 0.1), within(2.0, 0.1))
-    assert any(found in text and text.startswith("model.py:3") for text in result.probe())
+    with pytest.warns(UncertaintyWarning):
+        result = load(f"def f(x, y): return {scale} * ({formula})").f(within(1.0, 0.1), within(2.0, 0.1))
+    (text,) = result.probe()
+    assert found in text and text.startswith("model.py:3") and result.warnings == [text]
 
 
 @pytest.mark.parametrize(
@@ -88,8 +90,9 @@ def test_a_model_that_does_not_repeat_itself(load):
 
 
 def test_only_the_output_at_fault_is_doubted(load):
-    good, bad = load("def f(x): return x, (x if x < 1.05 else 9.0)").f(within(1.0, 0.1))
-    assert not good.probe() and bad.probe()
+    with pytest.warns(UncertaintyWarning):
+        good, bad = load("def f(x): return x, (x if x < 1.05 else 9.0)").f(within(1.0, 0.1))
+    assert not good.warnings and bad.warnings == bad.probe() != []
 
 
 def test_many_inputs_are_probed_in_a_bounded_number_of_runs(load):

@@ -1,4 +1,4 @@
-"""Ties, kinks, steps, missing derivatives, and every way in which a measured value could lose its error."""
+"""Open decisions, steps, missing derivatives, and every way in which a measured value could lose its error."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 from fuzzy_runtime.errors import PropagationError
 
 # All at x = 0 and y = 2.
-WARNED = [
+OPEN = [
     ("y if x == 0 else x", "the comparison `x == 0` is an exact tie"),
     ("y if x else 1.0", "exact tie"),
     ("y if x * x > 0 else 1.0", "exact tie"),
@@ -18,6 +18,30 @@ WARNED = [
     ("np.median([x, 0.0, y])", "corner"),
     ("np.interp(y, [0, 2, 3], [0, 1, 5])", "corner"),
     ("y % 2", "corner"),
+    ("y if x * x > 1e-7 else 1.0", "the comparison `x * x > 1e-7` can go either way"),
+    ("y if y <= 2.001 else 1.0", "either way"),
+    ("y if math.sqrt(x * x) > 1e-4 else 1.0", "either way"),
+    ("y if abs(y * y - 4 - 0.1) < 0.099 else x", "either way"),
+    ("1.0 if math.isclose(y, 2 + 1e-12) else y", "either way"),
+    ("1.0 if np.allclose([y], 2.0) else y", "either way"),
+    ("np.searchsorted([0, 2.0005, 3], y) * y", "either way"),
+    ("np.argsort([y, 2.0005])[0] * y", "either way"),
+    ("max(y, 2.0005)", "`max(y, 2.0005)` has a corner or a jump within"),
+    ("np.sort([y, 7, 2.0005])[0]", "has a corner"),
+    ("np.sign(np.array([y]) - 2.0005)", "has a corner"),
+    ("math.copysign(y, x + 0.0005)", "has a corner"),
+    ("math.atan2(x + 0.0005, -y)", "has a corner"),
+    ("(y + 0.0005) % 1", "has a corner"),
+    ("round(y + 0.0495, 1)", "has a step"),
+    ("np.round(np.array([y + 0.0495]), 1)", "has a step"),
+    ("[1.0, 2.0, 3.0][int(y - 0.0005)]", "has a step"),
+    ("7.999 // y", "has a step"),
+    ("cmath.sqrt(complex(-y, x + 0.0005)).imag", "has a branch cut"),
+    ("np.log(np.array([-y + 1j * x])).imag", "exactly on a branch cut"),
+    ("((-y + 1j * (x + 0.0005)) ** 0.3).imag", "has a branch cut"),
+    ("cmath.atan(complex(x + 0.0005, y)).real", "has a branch cut"),
+]
+STEPS = [
     ("round(y * 1.1, 1)", "`round(y * 1.1, 1)` makes steps"),
     ("math.factorial(int(y + 0.5)) * 1.0", "steps"),
     ("(int(round(y * 100.1)) & 255) / 100", "`round(y * 100.1)` makes steps"),
@@ -25,14 +49,17 @@ WARNED = [
     ("round(y * 1.000001 - y, 9)", "steps"),
     ("np.array([y + 0.5]).astype(int) * 1.0", "steps"),
     ("scipy.special.zeta(round(y + 0.2, 1))", "steps"),
-    ("y if abs(y * y - 4 - 1e-12) < 1e-9 else x", "tolerance"),
-    ("1.0 if math.isclose(y, 2 + 1e-12) else y", "tolerance"),
-    ("1.0 if np.allclose([y], 2.0) else y", "tolerance"),
-    ("float(f'{y:e}'.split('e')[0][:1]) * x", "text"),
+]
+DECIDED = [
+    "y if y - y == 0 and y == y else x",
+    "y if abs(x + 0.1) < 1 and y <= 2.00101 and x * x < 1.1e-6 else x",
+    "[y, 1.0][int(x + 0.5)] if round(y + 0.1) == 2 else x",
+    "max(y, y) + max(x, y) + np.median([x, y, y, 5.0]) + np.argmax([x, y])",
+    "round(y + 0.04, 1) + round(y, -1) + 7.9 // y + (y + 0.1) % 1 + int(x)",
+    "cmath.sqrt(complex(y, x)).imag + (complex(-y, x) ** 2).real + cmath.exp(complex(x, x)).real",
 ]
 QUIET = [
     "y if y - y == 0 and y == y and 3 * y - y == 2 * y else x",
-    "y if abs(x) < 1 else x",
     "[y, 1.0][int(x + 0.5)] if round(y + 0.1) == 2 else x",
     "max(y, y) + max(x, 0.0, y) + 0 * abs(x) + np.max([x, 0.0, y])",
     "np.where(y > 0, y, np.sqrt(x) + np.log(x) + abs(x))",
@@ -85,11 +112,27 @@ LEAKS = [
 ]
 
 
-@pytest.mark.parametrize(("body", "text"), WARNED)
-def test_warned(model, body, text):
-    (warning,) = model("x, y", body).trace(0.0, 2.0).warnings[0]
-    assert warning.startswith("model.py:3: ")
-    assert text in warning
+@pytest.mark.parametrize(("body", "text"), OPEN)
+def test_an_open_decision_is_reported_with_its_line(model, body, text):
+    decisions = model("x, y", body).trace(0.0, 2.0).decisions
+    likeliest = decisions.likeliest(np.array([1e-3, 1e-3]))[0]
+    assert likeliest.startswith("model.py:3: ") and text in likeliest
+    assert decisions.are_ties == ("exact" in likeliest)
+
+
+@pytest.mark.parametrize("body", DECIDED)
+def test_a_decision_beyond_the_errors_is_not_open(model, body):
+    assert not model("x, y", body).trace(0.0, 2.0).is_undecided
+
+
+@pytest.mark.parametrize(("body", "text"), STEPS)
+def test_a_step_that_reaches_an_output_is_reported(model, body, text):
+    (step,) = model("x, y", body).trace(0.0, 2.0).steps[0]
+    assert step.startswith("model.py:3: ") and text in step
+
+
+def test_numbers_read_from_text_are_warned_of(model):
+    assert "text" in model("x, y", "float(f'{y:e}'.split('e')[0][:1]) * x").trace(0.0, 2.0).warnings[0][0]
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -102,10 +145,11 @@ def test_quiet(model, body):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(
-    "body", [body for body, _ in WARNED] + NO_DERIVATIVE + LEAKS[: LEAKS.index("BUFFER[0] = y; BUFFER")]
+    "body", [body for body, _ in OPEN + STEPS] + NO_DERIVATIVE + LEAKS[: LEAKS.index("BUFFER[0] = y; BUFFER")]
 )
 def test_inputs_without_error_raise_no_doubt(model, body):
-    assert not any(model("x, y", body).trace(0.0, 2.0, widths=0.0).warnings)
+    trace = model("x, y", body).trace(0.0, 2.0, widths=0.0)
+    assert not (any(trace.warnings) or any(trace.steps) or trace.is_undecided)
 
 
 @pytest.mark.parametrize("body", NO_DERIVATIVE)
@@ -136,8 +180,8 @@ def test_the_slope_at_a_kink_is_not_zero(model, body):
     assert model("x, y", body).trace(0.0, 2.0, widths=[1e-3, 0]).derivatives.gradients([0])[0, 0] == 1
 
 
-def test_only_the_outputs_that_a_kink_reaches_are_warned(model):
-    assert list(map(len, model("x, y", "y, abs(x), round(y) + abs(x)").trace(0.0, 2.0).warnings)) == [0, 1, 2]
+def test_a_step_is_reported_only_for_the_outputs_that_it_reaches(model):
+    assert list(map(len, model("x, y", "y, int(x), round(y) + int(x)").trace(0.0, 2.0).steps)) == [0, 1, 2]
 
 
 def test_an_exact_input_at_a_singularity_spoils_only_its_own_column(model):
@@ -156,25 +200,12 @@ def test_a_second_derivative_is_needed_only_at_second_order(model):
 
 
 @pytest.mark.parametrize("test", ["abs(t * t - x) > 1e-13", "t != old and abs(t - old) > 1e-16", "abs(t - old) > 1e-6"])
-def test_a_converged_loop_is_quiet(model, test):
+def test_a_converged_loop_has_the_roots_derivatives(model, test):
     source = f"def f(x):\n    t, old = 1.0, 0.0\n    while {test}:\n        t, old = (t + x / t) / 2, t\n    return t"
-    assert not model(source).check(4.0).suspect
+    model(source).check(4.0)
 
 
-def test_one_step_from_the_root_itself_warns(model):
-    source = """
-    def f(x):
-        t = 1.0
-        while True:
-            t -= (t * t - x) / (2 * t)
-            if abs(t * t - x) < 1e-12:
-                return t
-    """
-    assert "model.py:6: the test" in model(source).trace(1.0).warnings[0][0]
-    model(source).check(1.1)
-
-
-def test_bisection_is_suspect(model):
+def test_bisection_is_undecided(model):
     source = """
     def f(x):
         low, high = 0.0, 10.0
@@ -183,7 +214,7 @@ def test_bisection_is_suspect(model):
             low, high = (middle, high) if middle * middle < x else (low, middle)
         return middle + x
     """
-    assert model(source).trace(2.0).suspect
+    assert model(source).trace(2.0).is_undecided
 
 
 def test_a_value_kept_from_an_earlier_call_is_refused(model):
@@ -231,14 +262,16 @@ def test_stale_source_is_not_trusted(model):
         "np.arange(0, x, 1e-4).sum()",
     ],
 )
-def test_a_search_of_a_grid_finer_than_the_errors_is_suspect(model, body):
+def test_a_search_of_a_grid_finer_than_the_errors_is_undecided(model, body):
     made = model("x", f"g = np.linspace(0, 2, 20001); {body}")
-    assert made.trace(1.30003).suspect
-    assert not made.trace(1.30003, widths=1e-9).suspect
+    assert made.trace(1.30003).is_undecided
+    assert not made.trace(1.30003, widths=1e-9).is_undecided
 
 
-def test_readings_near_a_limit_are_no_search(model):
-    assert not model("x", "np.where(x > 1, x, 1).sum()").trace(np.linspace(0.9999, 1.0001, 20)).suspect
+def test_a_decision_knows_its_inputs(model):
+    trace = model("x", "np.where(x > 1, x, 1).sum() + abs(x[0] - 2 * x[3])").trace(np.array([4.0, 1.0, 0.0, 2.0]))
+    assert [np.flatnonzero(mask).tolist() for mask in trace.decisions.inputs()] == [[1], [0, 3]]
+    assert trace.decisions.directions().tolist() == [[0, 1, 0, 0], [1, 0, 0, -2]]
 
 
 def test_compiled_code_that_works_in_place_loses_nothing_unseen(model):

@@ -1,36 +1,43 @@
 """After a run: which doubts reach which outputs."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import PropagationError
 from ...method.derivatives import Floats, Indices
 from ..recording.graph import MissingDerivatives
-from ..recording.nodes import Node, absolute, forward, listed
+from ..recording.nodes import Node, absolute, forward, inputs_behind
 from ..recording.tape import Hole, Tape
 
-_LAGGING = 1e-2
 _ROUNDING = 1e-14
 _FLAGS = 62  # in one sweep, beside the lowest bit, which says that a slot is uncertain
 
 
-def judge(tape: Tape, outputs: Sequence[Indices], order: int) -> tuple[list[list[str]], list[MissingDerivatives]]:
-    """Return each output leaf's warnings and the derivatives that are missing harmlessly, or raise."""
-    general = list(dict.fromkeys(tape.warnings + (_early_stops(tape) if order == 2 and tape.stops else [])))
-    if not (tape.marks or tape.steps or tape.holes or tape.escapes):
-        return [list(general) for _ in outputs], []
-    slots = np.concatenate([np.zeros(0, np.intp), *outputs])
+class Verdict(NamedTuple):
+    warnings: list[list[str]]  # for each leaf that is an output
+    steps: list[list[str]]  # likewise
+    gaps: list[MissingDerivatives]  # those that do no harm
+
+
+def judge(tape: Tape, outputs: Sequence[Indices], order: int) -> Verdict:
+    """Raise if an error was lost, or if an output lacks a derivative that it needs."""
+    general = list(dict.fromkeys(tape.warnings))
     uncertain = _flow(tape, [])[0] if tape.steps or tape.holes or tape.escapes else np.zeros(0, bool)
     for escape in tape.escapes:
         if uncertain[escape.slots].any():
             raise PropagationError(escape.text)
+    gaps = _gaps(tape, _joined(outputs), uncertain, order)
+    steps = {}
+    for text, made in tape.steps.items():
+        results, arguments = (_joined(column) for column in zip(*made, strict=True))
+        steps[text] = [results[uncertain[arguments]]]
+    warnings = [general + texts for texts in _reaching(tape, tape.marks, outputs)]
+    return Verdict(warnings, _reaching(tape, steps, outputs), gaps)
 
-    marks = dict(tape.marks)
-    for text, steps in tape.steps.items():
-        results, arguments = (_joined(column) for column in zip(*steps, strict=True))
-        marks[text] = [results[uncertain[arguments]]]
+
+def _gaps(tape: Tape, slots: Indices, uncertain: Any, order: int) -> list[MissingDerivatives]:
     fatal: dict[str, list[Any]] = {}
     harmless: dict[tuple[str, int], list[Hole]] = {}
     moving = uncertain & ~_constant(tape) if tape.holes else uncertain
@@ -38,35 +45,35 @@ def judge(tape: Tape, outputs: Sequence[Indices], order: int) -> tuple[list[list
         if hole.order <= order and (both := moving[hole.p] & moving[hole.q]).any():
             fatal.setdefault(hole.text, []).append(hole.out[both])
         harmless.setdefault((hole.text, hole.order), []).append(hole)
-    sources = [*fatal.values(), *([hole.out for hole in holes] for holes in harmless.values()), *marks.values()]
-    reached = iter(_flow(tape, sources)[1:])
+    sources = [*fatal.values(), *([hole.out for hole in holes] for holes in harmless.values())]
+    reached = iter(_flow(tape, sources)[1:] if sources else [])
 
     for text in fatal:
         if next(reached)[slots].any():
             raise PropagationError(text)
-    gaps = []
+    gaps, exact = [], tape.half_widths == 0
     for (_, degree), holes in harmless.items():
         if (affected := next(reached)[slots]).any():
             inputs = _inputs_behind(tape, [own for hole in holes for own in (hole.p, hole.q)])
-            gaps.append(MissingDerivatives(affected, inputs & ((tape.half_widths == 0) | (degree > order)), degree))
+            gaps.append(MissingDerivatives(affected, inputs & (exact | (degree > order)), degree))
     if tape.escapes:
         inputs = _inputs_behind(tape, [escape.slots for escape in tape.escapes])
-        gaps.append(MissingDerivatives(np.ones(len(slots), bool), inputs & (tape.half_widths == 0), 1))
+        gaps.append(MissingDerivatives(np.ones(len(slots), bool), inputs & exact, 1))
+    return [gap for gap in gaps if gap.inputs.any()]
 
-    warnings = [list(general) for _ in outputs]
+
+def _reaching(tape: Tape, marks: Mapping[str, list[Any]], outputs: Sequence[Indices]) -> list[list[str]]:
+    """For each output, the texts whose slots flow on to it. What became a plain number may have reached any."""
+    found: list[list[str]] = [[] for _ in outputs]
+    if not marks:
+        return found
     escaped = _joined([escape.slots for escape in tape.escapes if not escape.as_index])
-    for text, flags in zip(marks, reached, strict=True):
+    for text, flags in zip(marks, _flow(tape, list(marks.values()))[1:], strict=True):
         everywhere = flags[escaped].any()
-        for texts, own in zip(warnings, outputs, strict=True):
+        for texts, own in zip(found, outputs, strict=True):
             if everywhere or flags[own].any():
                 texts.append(text)
-    return warnings, [gap for gap in gaps if gap.inputs.any()]
-
-
-def _early_stops(tape: Tape) -> list[str]:
-    """One Newton step from the root itself gets the first derivatives right, but not the second."""
-    net, gross = (own[:, 1] for own in changes(tape, tape.half_widths))
-    return [stop.text for stop in tape.stops if abs(net[stop.slot]) > max(stop.limit, _LAGGING * gross[stop.slot])]
+    return found
 
 
 def _constant(tape: Tape) -> Any:
@@ -140,12 +147,4 @@ def _spread_flags(nodes: Sequence[Node], stairs: set[int], flags: Any) -> None:
 
 
 def _inputs_behind(tape: Tape, slots: Sequence[Any]) -> Any:
-    behind = np.zeros(tape.size, bool)
-    behind[_joined(slots)] = True
-    for node in reversed(tape.nodes):
-        for p, _ in node[1]:
-            if type(node) is tuple:
-                behind[p] |= behind[node[0]]
-            else:
-                behind[listed(p, node.size * node.width)[node.unfold(behind[node.out])]] = True
-    return behind[1 : len(tape.half_widths) + 1]
+    return inputs_behind(tape.nodes, tape.size, len(tape.half_widths), [_joined(slots)])

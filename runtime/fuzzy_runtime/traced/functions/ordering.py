@@ -1,4 +1,4 @@
-"""Sorting and searching, where equal values are corners or ties."""
+"""Sorting and searching, which decide between neighbours."""
 
 import operator
 from typing import Any
@@ -8,22 +8,18 @@ import numpy as np
 from ..diagnostics import doubts
 from ..interception.calls import call
 from ..interception.registry import composite, handles
-from ..operations import marked
-from ..values import as_array, is_measured, plain
+from ..values import as_array, plain, slots_of, tape_of
 from .reductions import gathered
 
 
 def _in_order(a: Any) -> Any:
     """`a` sorted along its last axis."""
     a = call(np.take_along_axis, a, np.argsort(plain(a), axis=-1, kind="stable"), axis=-1)
-    values = plain(a)
-    if is_measured(a) and (equal := values[..., 1:] == values[..., :-1]).any():
-        spread = doubts.spread_of(a._tape, a)
-        equal &= spread[..., 1:] != spread[..., :-1]
-        tied = np.zeros(values.shape, bool)
-        tied[..., 1:] = equal
-        tied[..., :-1] |= equal
-        return marked(a, tied, doubts.KINK)
+    if tape := tape_of(a):
+        with np.errstate(all="ignore"):
+            gaps = np.diff(plain(a) * 1.0)
+        slots = slots_of(a)
+        doubts.note_margin(tape, gaps, slots[..., 1:], slots[..., :-1])
     return a
 
 
@@ -40,6 +36,8 @@ def _quantile(a: Any, q: Any, axis: Any = None, *, method: str = "linear", keepd
     a = call(np.moveaxis, _in_order(gathered(a, axis)), -1, 0)
     place = as_array(q) * (len(a) - 1)
     low = np.floor(plain(place)).astype(int)
+    if tape := tape_of(place):
+        doubts.note_margin(tape, plain(place) - np.rint(plain(place)), slots_of(place))
     share = as_array(place - low).reshape(np.shape(low) + (1,) * (a.ndim - 1))
     return a[low] * (1 - share) + a[np.minimum(low + 1, len(a) - 1)] * share
 
@@ -77,8 +75,7 @@ def _extreme(function: Any, a: Any, axis: Any = None, *, keepdims: bool = False)
 @handles("numpy", "searchsorted")
 def _searchsorted(function: Any, a: Any, v: Any, side: str = "left") -> Any:
     place = function(plain(a), plain(v))
-    # Several neighbours, which show a table that is finer than the errors.
-    for offset in range(-doubts.SEARCH, doubts.SEARCH):
+    for offset in (-1, 0):  # the neighbours on both sides
         if np.any(inside := (place + offset >= 0) & (place + offset < len(a))):
             doubts.compare(operator.eq, as_array(a)[np.asarray(place + offset)[inside]], as_array(v)[inside])
     return function(plain(a), plain(v), side)

@@ -108,6 +108,22 @@ def _times(slope: Floats, values: Floats) -> Floats:
     return slope * values if slope.all() else np.where(slope == 0, 0.0, slope * values)
 
 
+def inputs_behind(nodes: Sequence[Node], size: int, inputs: int, slots: Sequence[Any]) -> Any:
+    """A mask of the inputs from which these slots were computed, even with a slope of 0."""
+    behind = np.zeros(size, bool)
+    for own in slots:
+        behind[own] = True
+    flag = behind.data
+    for node in reversed(nodes):
+        if type(node) is not tuple:
+            for p, _ in node.edges:
+                behind[listed(p, node.size * node.width)[node.unfold(behind[node.out])]] = True
+        elif flag[node[0]]:
+            for p, _ in node[1]:
+                flag[p] = True
+    return behind[1 : inputs + 1]
+
+
 def absolute(nodes: Sequence[Node]) -> list[Node]:
     return [
         (node[0], [(p, abs(slope)) for p, slope in node[1]], [(p, q, abs(bend)) for p, q, bend in node[2]])

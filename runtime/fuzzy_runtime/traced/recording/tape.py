@@ -1,7 +1,7 @@
 """The record of one run: its operations, and what was doubtful about them."""
 
 import threading
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,6 +14,7 @@ from ...generated.origin import Origin
 from ...method.derivatives import Floats, Indices
 from ..diagnostics import places
 from .nodes import Block, Node
+from .reach import Reaches
 from .spread import Spreads
 
 CURRENT: ContextVar["Tape | None"] = ContextVar("tape", default=None)
@@ -37,12 +38,13 @@ class Escape(NamedTuple):
     as_index: bool
 
 
-class Stop(NamedTuple):
-    """A tolerance met by a residual whose first derivatives have cancelled. Its second ones may not have."""
+class Decision(NamedTuple):
+    """A decision that is open, or the open elements of one that is made on arrays."""
 
-    text: str
-    slot: int
-    limit: float
+    text: str  # with its place and its code
+    is_tie: bool
+    slots: Sequence[Any]  # of each number that it depends on
+    opens: Callable[..., Any]  # From how far each of those moves to whether that changes it.
 
 
 class Tape:
@@ -58,10 +60,10 @@ class Tape:
         self.steps: defaultdict[str, list[Any]] = defaultdict(list)  # (result, argument) slots
         self.holes: list[Hole] = []
         self.escapes: list[Escape] = []
-        self.stops: list[Stop] = []
+        self.decisions: list[Decision] = []
+        self.singularities: list[str] | None = None  # a list only in a run that looks for them
         self.solvers: list[str] = []  # each call of a solver, an integrator, a fit or finite differences
         self.comparisons = 0
-        self.close_calls: Counter[Any] = Counter()  # by line: comparisons that the errors could reverse
         self.branches: defaultdict[str, set[Any]] | None = None  # by line: which ways uncertain branches went
         self.printed: list[Any] = []  # measured numbers that became text
 
@@ -73,6 +75,8 @@ class Tape:
 
         self._lock = threading.Lock()  # the model may start threads
         self._spreads = Spreads(half_widths)
+        self._reaches = Reaches(half_widths)
+        self._searches: list[None] = []  # one for each that is running
         self._texts: dict[Any, str] = {}
 
     def add(self, edges: Sequence[tuple[int, float]], curves: Sequence[tuple[int, int, float]] = ()) -> int:
@@ -92,6 +96,15 @@ class Tape:
     def spreads(self) -> Any:
         with self._lock:
             return self._spreads.up_to_date(self.nodes, self.size)
+
+    def reaches(self) -> Any:
+        with self._lock:
+            return self._reaches.up_to_date(self.nodes, self.size)
+
+    @property
+    def is_deciding(self) -> bool:
+        """Whether a decision made now is the model's own, and not one at a solver's trial point."""
+        return not self._searches
 
     def describe(self, text: str) -> str:
         frame = places.user_frame()
@@ -124,12 +137,11 @@ class Tape:
         self.escapes.append(Escape(self.describe(text), slots, as_index))
 
     def checkpoint(self) -> Callable[[], None]:
-        """Return a function that forgets the comparisons made from now on."""
-        warnings, stops, close_calls = len(self.warnings), len(self.stops), self.close_calls.copy()
+        """Return a function that forgets the decisions and the warnings from now on."""
+        warnings, decisions = len(self.warnings), len(self.decisions)
 
         def forget() -> None:
-            del self.warnings[warnings:], self.stops[stops:]
-            self.close_calls = close_calls
+            del self.warnings[warnings:], self.decisions[decisions:]
 
         return forget
 
@@ -137,7 +149,11 @@ class Tape:
     def searching(self) -> Iterator[None]:
         """A solver's trial points say nothing about the model at its solution."""
         forget = self.checkpoint()
-        yield
+        self._searches.append(None)
+        try:
+            yield
+        finally:
+            self._searches.pop()
         forget()
 
     @contextmanager
@@ -157,6 +173,6 @@ class Tape:
         self.nodes, self.holes, self.escapes, self.printed, self.callees = [], [], [], [], {}
         self.marks.clear()
         self.steps.clear()
-        self.stops.clear()
+        self.decisions = []
         self.met.clear()
-        self._spreads = Spreads(self.half_widths)
+        self._spreads, self._reaches = Spreads(self.half_widths), Reaches(self.half_widths)
