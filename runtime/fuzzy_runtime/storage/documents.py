@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from ..errors import BadValue
+from ..structure import Route, map_leaves
 
 
 def plain(content: Any) -> Any:
-    """The content in JSON's types, with null for a number that is not finite."""
-    if isinstance(content, np.ndarray | np.generic):
-        content = content.tolist()
-    if isinstance(content, dict):
-        return {key: plain(part) for key, part in content.items()}
-    if isinstance(content, list | tuple):
-        return [plain(part) for part in content]
-    return None if isinstance(content, float) and not math.isfinite(content) else content
+    """The content as `json` can write it, with null for a number that is not finite."""
+    return map_leaves(_plain_leaf, content)
+
+
+def _plain_leaf(_: Route, leaf: Any) -> Any:
+    if isinstance(leaf, np.ndarray | np.generic):
+        return plain(leaf.tolist())
+    return None if isinstance(leaf, float) and not math.isfinite(leaf) else leaf
 
 
 def read_document(path: str | os.PathLike[str], kind: str, newest: int) -> dict[str, Any]:

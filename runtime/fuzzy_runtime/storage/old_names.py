@@ -22,6 +22,7 @@ MOVED = {
     "inputs": "method.inputs",
     "matrices": "method.matrices",
     "models": "generated.model",
+    "models:_unpickled": "storage.pickled_models:unpickled",
     "modules": "generated.loader",
     "origin": "generated.origin",
     "probe": "method.probe",

@@ -100,10 +100,10 @@ def _parts(entry: dict[str, Any], measurements: dict[str, Any], where: str) -> P
     value = np.array(entry["value"], dtype=float)
     m, n = value.size, inputs.n
     (element, i), slopes = _columns(entry["gradient"], (m, n))
-    (curved, j, k), bends = _columns(entry["hessian"], (m, n, n))
+    (output, j, k), curvatures = _columns(entry["hessian"], (m, n, n))
     if np.any(j > k):
         raise ValueError("a second derivative lies below the diagonal")
-    derivatives = Listed.from_triangle((element, i, slopes), (curved, j, k, bends), m, n)
+    derivatives = Listed.from_triangle((element, i, slopes), (output, j, k, curvatures), m, n)
     evaluation = Evaluation(value.ravel(), derivatives, inputs, form=str(entry["form"]), where=where)
     warnings = tuple(map(str, entry["warnings"]))
     return Parts(evaluation, np.arange(m).reshape(value.shape), value if value.ndim else float(value), warnings)

@@ -13,7 +13,7 @@ from fuzzy_runtime.errors import BadValue
 from fuzzy_runtime.generated import loader
 from fuzzy_runtime.method.inputs import element_name
 from fuzzy_runtime.method.settings import settings
-from fuzzy_runtime.structure import Route, leaves
+from fuzzy_runtime.structure import Route, leaves, part_at
 
 from ..building.project import options_for
 from ..compiler.header import Options
@@ -96,7 +96,8 @@ class LoadedModel:
         for name in listed:
             if name not in names:
                 remedy = suggestion(name, names, "outputs")
-                remedy += " To name a tuple's numbers, list them all, in order." * (unnamed and len(names) > 1)
+                if unnamed and len(names) > 1:
+                    remedy += " To name a tuple's numbers, list them all, in order."
                 raise self.inputs.file.error(
                     ["outputs", name], f"{self.function.__name__} has no output called {name}", remedy
                 )
@@ -119,7 +120,7 @@ def _output_name(function: str, route: Route, whole: Any) -> str:
     key: Any
     for key in route:
         label = whole._fields[key] if hasattr(whole, "_fields") else key
-        whole = whole[key] if isinstance(whole, tuple | list | dict) else getattr(whole, str(key))
+        whole = part_at(whole, key)
         name = f"{name}.{label}".removeprefix(".") if isinstance(label, str) else f"{name or function}[{label}]"
     return name or function
 
