@@ -4,15 +4,23 @@ import copy
 import math
 import os
 from collections.abc import Mapping
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 import numpy as np
 
 from .errors import BadValue
-from .interval import FuzzyInterval
 from .method.amounts import amount, number, numbers
 from .method.settings import Settings, settings, student
 from .norms import PRODUCT, Norm
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from .calling.packing import Packing
+    from .interval import FuzzyInterval
+
+Numbers: TypeAlias = float | np.ndarray[Any, np.dtype[np.float64]]
+Amount: TypeAlias = "ArrayLike | str | None"
 
 # What a systematic bound is divided by to give a standard uncertainty.
 DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "arcsine": math.sqrt(2)}
@@ -22,24 +30,49 @@ _LEAST_DOF = 0.1  # Student's quantile is 1e12 here already, and soon cannot be 
 class Measurement:
     """A value with its error. It keeps what was stated, and becomes a tuple under each evaluation's norm and α.
 
-    `systematic` is a bound that holds for certain; `distribution` is its shape in the GUM view. The random part is at
-    most one of: `random`, a bound at `confidence` (0.95); `std`, a standard uncertainty; `expanded`, with its coverage
-    factor `k`; or `sigma` itself. `dof` gives its degrees of freedom. An amount is a number, an array, or a data-sheet
-    text such as "0.5%" or "20 ppm + 0.002". Each element of an array value is an input; in the GUM view they share
-    their systematic error, unless `independent`.
+    An amount of error is a number, an array, or a data-sheet text such as "0.5%" or "20 ppm + 0.002".
+
+        Measurement(10.02, systematic="0.1%", std=0.002, dof=9, unit="V")
+
+    Args:
+        value: A number; or an array, list, tuple, Series or DataFrame, each of whose elements is an input.
+        systematic: A bound that holds for certain.
+        distribution: Its shape in the GUM view: "rectangular", "triangular" or "arcsine".
+        random: A bound on the random error. Give at most one of `random`, `std`, `expanded` and `sigma`.
+        confidence: The probability of that bound, 0.95 unless given.
+        std: A standard uncertainty.
+        dof: The degrees of freedom of the random part or, without one, of the systematic part. Infinite unless given.
+        expanded: An expanded uncertainty.
+        k: Its coverage factor.
+        sigma: The tuple's σ itself, which is not a standard deviation.
+        independent: In the GUM view, an array's elements do not share their systematic error.
+        name: Its label in the budget, in place of the parameter's name.
+        unit: A label. Units are never converted.
     """
 
-    value: Any
-    systematic: Any
+    value: Numbers
+    """A float, or a read-only array of them whatever container they came in."""
+    systematic: Numbers
+    """The bound as an absolute amount, and 0 if there is none."""
     distribution: str
-    std: Any  # The random part is in one of std, sigma and cuts. The others are None.
-    sigma: Any
+    """The systematic error's shape in the GUM view."""
+    std: Numbers | None
+    """The random part's standard uncertainty. At most one of this, `sigma` and `cuts` is not None."""
+    sigma: Numbers | None
+    """The tuple's σ, where that was stated."""
     cuts: tuple[tuple[float, float, float], ...] | None
+    """An expert's (belief, left, right)."""
     dof: float
+    """The degrees of freedom, which may be infinite."""
     independent: bool
+    """Whether each element has a systematic error of its own in the GUM view."""
     name: str | None
+    """The label in the budget."""
     unit: str | None
-    warnings: tuple[str, ...]  # They pass into every result that uses this measurement.
+    """The unit's label."""
+    warnings: tuple[str, ...]
+    """They pass into every result that uses this measurement."""
+    _packing: "Packing | None" = None  # The list or Series that the value came in. Earlier pickles have none.
     _key: str  # The quantity's identity, which copies and saved files keep.
     _correlations: Mapping[str, float]  # By the other quantity's key.
     _readings: Any
@@ -47,22 +80,22 @@ class Measurement:
 
     def __init__(
         self,
-        value: Any,
+        value: "ArrayLike",
         *,
-        systematic: Any = None,
+        systematic: Amount = None,
         distribution: str = "rectangular",
-        random: Any = None,
+        random: Amount = None,
         confidence: float | None = None,
-        std: Any = None,
+        std: Amount = None,
         dof: float | None = None,
-        expanded: Any = None,
+        expanded: Amount = None,
         k: float | None = None,
-        sigma: Any = None,
+        sigma: Amount = None,
         independent: bool = False,
         name: str | None = None,
         unit: str | None = None,
     ) -> None:
-        value = numbers(value, "value")
+        given, value = value, numbers(value, "value")
         # An array may hold NaN, which marks a row of a batch that has no reading.
         if isinstance(value, float) and not math.isfinite(value):
             raise BadValue(f"value must be finite, not {value}")
@@ -75,7 +108,7 @@ class Measurement:
         dof = math.inf if dof is None else number(dof, "dof")
         if dof < _LEAST_DOF:
             raise BadValue(f"dof must be at least {_LEAST_DOF}, not {dof:g}")
-        if (random is not None) + (std is not None) + (expanded is not None) + (sigma is not None) > 1:
+        if len([part for part in (random, std, expanded, sigma) if part is not None]) > 1:
             raise BadValue("the random part is stated twice: give only one of random, std, expanded and sigma")
         if confidence is not None and random is None:
             raise BadValue("confidence belongs to a random bound: give random too, or leave confidence out")
@@ -109,10 +142,15 @@ class Measurement:
             _readings=None,
             _ready={},
         )
+        if type(value) is not float:
+            vars(self)["_packing"] = _packing_of(given, value)
 
     @classmethod
     def from_readings(cls, readings: Any, **known: Any) -> "Measurement":
-        """The mean of repeated readings, whose scatter is the random part. In a table, each row is one series."""
+        """The mean of repeated readings, whose scatter is the random part. In a table, each row is one series.
+
+        `readings` are two or more numbers. `known` takes the constructor's other arguments, such as `systematic`.
+        """
         _leave_out(known, "the readings give the random part", "random", "std", "expanded", "sigma", "dof")
         series = numbers(list(readings) if hasattr(readings, "__next__") else readings, "readings")
         count = np.shape(series)[-1] if np.ndim(series) else 1
@@ -128,7 +166,10 @@ class Measurement:
 
     @classmethod
     def from_expert(cls, value: Any, cuts: Mapping[float, tuple[float, float]], **known: Any) -> "Measurement":
-        """An expert's intervals (left, right) for the error, each at its degree of belief. The tuple encloses all."""
+        """An expert's intervals (left, right) for the error, each at its degree of belief. The tuple encloses all.
+
+        `cuts` is such as {0.5: (-0.1, 0.2)}. `value` and `known` are as the constructor takes them.
+        """
         _leave_out(known, "the cuts give the random part", "random", "std", "expanded", "sigma")
         try:
             rows = [(belief, left, right) for belief, (left, right) in cuts.items()]
@@ -146,19 +187,22 @@ class Measurement:
 
     @classmethod
     def from_bounds(cls, low: Any, high: Any, **known: Any) -> "Measurement":
-        """A quantity that is certain to lie in [low, high]."""
+        """A quantity that is certain to lie in [`low`, `high`]. `known` takes the constructor's other arguments."""
         _leave_out(known, "the bounds give the systematic part", "systematic")
-        low, high = numbers(low, "low"), numbers(high, "high")
+        given, low, high = (low, high), numbers(low, "low"), numbers(high, "high")
         if np.shape(low) != np.shape(high) and np.ndim(low) and np.ndim(high):
             raise BadValue(f"bounds must have one shape, not {np.shape(low)} and {np.shape(high)}")
         if isinstance(low + high, float) and not (math.isfinite(low) and math.isfinite(high)):
             raise BadValue(f"bounds must be finite, not {low} and {high}")
         if np.any(low > high):
             raise BadValue(f"bounds run from low to high, not from {low} to {high}")
-        return cls(low / 2 + high / 2, systematic=high / 2 - low / 2, **known)
+        made = cls(low / 2 + high / 2, systematic=high / 2 - low / 2, **known)
+        return made._with(_packing=_packing_of(given[0], low) or _packing_of(given[1], high))
 
-    def fuzzy(self, alpha: float = 0.05, norm: Norm | str = PRODUCT) -> FuzzyInterval:
-        """The tuple that an evaluation at this α and norm uses."""
+    def fuzzy(self, alpha: float = 0.05, norm: Norm | str = PRODUCT) -> "FuzzyInterval":
+        """The tuple that an evaluation uses at this `alpha` and `norm` ("product", "lukasiewicz" or a `Norm`)."""
+        from .interval import FuzzyInterval
+
         chosen = settings(norm, alpha)
         return FuzzyInterval(self.systematic, self._sigma(chosen), chosen.norm)
 
@@ -166,7 +210,9 @@ class Measurement:
         if self.std is not None:
             return self.std * (student(chosen.alpha, self.dof) / chosen.k)
         if self.cuts:
-            fits = [(max(-left, right) - self.systematic) / chosen.norm.k(belief) for belief, left, right in self.cuts]
+            fits: list[Any] = [
+                (max(-left, right) - self.systematic) / chosen.norm.k(belief) for belief, left, right in self.cuts
+            ]
             return numbers(np.max(fits, axis=0, initial=0.0), "sigma")
         return 0.0 if self.sigma is None else self.sigma
 
@@ -196,6 +242,14 @@ class Measurement:
         stated["dof"] = self.dof if self.dof < math.inf else None
         shown = "".join(f", {key}={each!r}" for key, each in stated.items() if each is not None)
         return f"Measurement({self.value!r}{shown})"
+
+
+def _packing_of(given: Any, value: Any) -> "Packing | None":
+    if type(given) is np.ndarray or type(value) is float:
+        return None
+    from .calling.packing import packing_of
+
+    return packing_of(given, value.shape)
 
 
 def _leave_out(known: Mapping[str, Any], reason: str, *keys: str) -> None:

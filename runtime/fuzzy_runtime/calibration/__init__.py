@@ -124,7 +124,7 @@ class Calibration:
         raw = reading if isinstance(reading, Measurement) else Measurement(reading)
         made = self._converted(raw, alpha, name, unit)
         doubts = self._doubts(raw.value - raw.systematic, raw.value + raw.systematic)
-        more = f" ({len(doubts):,} readings are in doubt.)" * (len(doubts) > 1)
+        more = f" ({len(doubts):,} readings are in doubt.)" if len(doubts) > 1 else ""
         return made._with(warnings=(*made.warnings, *(text + more for text in list(doubts.values())[:1])))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -169,6 +169,7 @@ class Calibration:
         )._with(
             _key=f"{raw._key} through {(*self.lower, *self.upper)}",  # One reading, converted twice, is one input.
             warnings=(*raw.warnings, *self._low_coverage(alpha)),
+            _packing=raw._packing,
             _readings=None if raw._readings is None else raw._readings / slope,
         )
 

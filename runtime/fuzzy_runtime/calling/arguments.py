@@ -1,7 +1,9 @@
 """Finding the measured values among a call's arguments, and putting numbers in their place."""
 
+import contextlib
 import copy
 import inspect
+import itertools
 import types
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
@@ -13,6 +15,7 @@ from ..measurement import Measurement
 from ..result import Result
 from ..structure import COLLECTIONS, is_branch
 from .contents import Contents
+from .packing import Packing
 from .twins import converted
 
 Measured = Measurement | Result
@@ -34,12 +37,16 @@ class Arguments:
         for place, leaf in contents.leaves:
             if isinstance(leaf, Measured):
                 self._note(place.name, leaf)
+        # Of the measured values that came in a list, a Series or the like, by their names.
+        self.packings = {name: packing for name, each in self.measured if (packing := packing_for(each))}
         self._holders = contents.holding(self._positions)
         self.holds_measured = {name for name, each in given.items() if id(each) in self._holders}
         self._refuse_arrays_of_measured()
         # The model may change a list or an array that it is given, so later runs start from what they hold now.
         self._changeable, self._arrays = self._untouched()
+        self._iterators: dict[int, Iterator[Any]] = {}
         self._present: Callable[[Measured, Any], Any] | None = None
+        self._is_used = False  # Whether a run has had the caller's own lists and arrays already.
 
     def index(self, leaf: Measured) -> int:
         return self._index[leaf._key if isinstance(leaf, Measurement) else id(leaf)]
@@ -48,22 +55,33 @@ class Arguments:
         """The arguments with one of `values` for each measured one. For a run `again`, all else is fresh too."""
         if self._present:
             values = [self._present(each, value) for (_, each), value in zip(self.measured, values, strict=True)]
-        replacements = {key: values[at] for key, at in self._positions.items()}
-        if again:
-            replacements |= {key: copy.copy(array) for key, array in self._arrays.items()}
+        again = again or self._is_used
+        fresh = self._iterators | self._arrays if again else self._iterators
+        replacements = {key: copy.copy(each) for key, each in fresh.items()}
+        replacements |= {key: values[at] for key, at in self._positions.items()}
         filled = self._contents.rebuilt(self._changeable if again else self._holders, replacements)
         return inspect.BoundArguments(self._signature, filled)
 
-    def presenting(self, present: Callable[[Measured, Any], Any]) -> "Arguments":
+    def presenting(self, present: Callable[[Measured, Any], Any], again: bool = False) -> "Arguments":
         """The same arguments, where the model gets `present(measured, value)` in place of each value."""
         twin = copy.copy(self)
-        twin._present = present
+        twin._present, twin._is_used = present, again
         return twin
 
-    def iterators(self) -> list[str]:
-        """The names of those that one run may use up. A file is taken to be for writing."""
-        found = ((place, leaf) for place, leaf in self._contents.leaves if isinstance(leaf, Iterator))
-        return [place.name for place, leaf in found if not hasattr(leaf, "write")]
+    def repeatable(self) -> "Arguments":
+        """The same arguments, where each run finds an iterator at its start. A file is left as it is."""
+        twin = copy.copy(self)
+        found = (leaf for place, leaf in self._contents.leaves if isinstance(leaf, Iterator) and not place.foreign)
+        twin._iterators = {id(each): itertools.tee(each, 1)[0] for each in found if not hasattr(each, "write")}
+        holders = self._contents.holding(twin._iterators)
+        twin._holders, twin._changeable = self._holders | holders, self._changeable | holders
+        return twin
+
+    @contextlib.contextmanager
+    def trial(self, values: Sequence[Any]) -> Iterator[inspect.BoundArguments]:
+        """The arguments for a run beside the real one, which must leave no mark on the caller's objects."""
+        with self._contents.as_first_met(self._contents.containers.keys() - self._changeable):
+            yield self.filled(values, again=True)
 
     def _note(self, name: str, leaf: Measured) -> None:
         at = self._index.setdefault(leaf._key if isinstance(leaf, Measurement) else id(leaf), len(self.measured))
@@ -103,6 +121,11 @@ class Arguments:
             elif isinstance(thing, np.ndarray):
                 arrays[key] = copy.copy(thing)
         return changeable, arrays
+
+
+def packing_for(measured: Measured) -> Packing | None:
+    packing = measured._packing if isinstance(measured, Measurement) else None
+    return packing.fitted(np.shape(measured.value)) if packing else None
 
 
 def _is_data(thing: Any) -> bool:

@@ -1,8 +1,11 @@
 """All that a call's arguments hold, however deep, shared or cyclic, and copies of them with some parts replaced."""
 
+import contextlib
 import copy
 import enum
+import functools
 import operator
+import sys
 import types
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -71,7 +74,7 @@ class Contents:
                 taken = take_apart(thing)
             elif is_plain_instance(thing):
                 foreign = foreign if type(thing).__module__ == self._home else foreign | {type(thing)}
-                taken = attributes(thing) if len(foreign) <= _MOST_FOREIGN or is_branch(thing) else None
+                taken = _attributes(thing) if len(foreign) <= _MOST_FOREIGN or is_branch(thing) else None
             elif is_branch(thing):
                 taken = take_apart(thing)
             if taken is None:
@@ -100,6 +103,25 @@ class Contents:
             found |= outer
             pending += outer
         return found
+
+    @contextlib.contextmanager
+    def as_first_met(self, ids: Iterable[int]) -> Iterator[None]:
+        """Within the block these containers have the parts that they were met with. What it does to them is undone.
+
+        A library's objects are left alone, since they may stand for a file, a log or an instrument.
+        """
+        own = [
+            each
+            for each in map(self.containers.__getitem__, ids)
+            if not isinstance(each.whole, tuple | frozenset)
+            and not any(map(_is_of_library, (*each.place.foreign, type(each.whole))))
+        ]
+        before = [_exchange(each.whole, each.keys, each.parts) for each in own]
+        try:
+            yield
+        finally:
+            for each, (keys, parts) in zip(own, before, strict=True):
+                _exchange(each.whole, keys, parts)
 
     def rebuilt(
         self,
@@ -141,6 +163,25 @@ class Contents:
         return {name: present(argument) for name, argument in self.arguments.items()}
 
 
+def _exchange(whole: Any, keys: Sequence[Any], parts: list[Any]) -> tuple[Sequence[Any], list[Any]]:
+    """Give a container these parts, if it has others, and return those that it had."""
+    is_instance = is_plain_instance(whole)
+    old_keys, old_parts = _attributes(whole) if is_instance else take_apart(whole)
+    if len(old_parts) != len(parts) or not all(map(operator.is_, old_parts, parts)):
+        for added in set(old_keys) - set(keys) if is_instance else ():
+            object.__delattr__(whole, added)
+        refill(whole, keys, parts)
+    return old_keys, old_parts
+
+
+@functools.lru_cache(maxsize=256)
+def _is_of_library(kind: type) -> bool:
+    from ..generated.loader import is_installed
+
+    file = getattr(sys.modules.get(kind.__module__), "__file__", None)
+    return bool(file and not kind.__flags__ & _IMMUTABLE_TYPE and is_installed(file))
+
+
 def _inner(whole: Any, keys: Sequence[Any], parts: list[Any]) -> list[tuple[Any, Any]]:
     found = []
     for among in (parts, keys) if isinstance(whole, dict) else (parts,):
@@ -166,7 +207,7 @@ def _is_plain_class(kind: type) -> bool:
     return (new is None or isinstance(new, staticmethod)) and not kind.__module__.startswith("fuzzy_runtime.")
 
 
-def attributes(value: Any) -> tuple[list[str], list[Any]]:
+def _attributes(value: Any) -> tuple[list[str], list[Any]]:
     """The names and the values of all that a plain instance holds, in slots too."""
     state: Any = vars(value) if isinstance(value, types.SimpleNamespace) else object.__getstate__(value) or {}
     if isinstance(state, tuple):

@@ -134,7 +134,7 @@ class StatedInput:
             return raw
         made = self._calibration._converted(raw, alpha, None, raw.unit)
         for row, text in self._calibration._doubts(raw.value - raw.systematic, raw.value + raw.systematic).items():
-            if np.isnan(made.value[row]):
+            if np.isnan(np.asarray(made.value)[row]):
                 rows.faults.setdefault(row, f"{self.name}: {text}")
             else:
                 rows.doubts.setdefault(row, []).append(f"{self.name}: {text}")
