@@ -108,7 +108,7 @@ class Measurement:
         dof = math.inf if dof is None else number(dof, "dof")
         if dof < _LEAST_DOF:
             raise BadValue(f"dof must be at least {_LEAST_DOF}, not {dof:g}")
-        if len([part for part in (random, std, expanded, sigma) if part is not None]) > 1:
+        if (random is not None) + (std is not None) + (expanded is not None) + (sigma is not None) > 1:
             raise BadValue("the random part is stated twice: give only one of random, std, expanded and sigma")
         if confidence is not None and random is None:
             raise BadValue("confidence belongs to a random bound: give random too, or leave confidence out")

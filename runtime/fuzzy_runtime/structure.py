@@ -48,14 +48,15 @@ def put_together(like: Any, keys: Sequence[Any], parts: list[Any]) -> Any:
 
 def refill(whole: Any, keys: Sequence[Any], parts: list[Any]) -> Any:
     """Change a container in place. The keys of any other object are the names of its attributes."""
-    if isinstance(whole, list | deque | set):
+    if isinstance(whole, dict):
+        whole.clear()
+        for key, part in zip(keys, parts, strict=True):  # A Counter's `update` would count the pairs.
+            whole[key] = part
+    elif isinstance(whole, (list, deque, set)):
         whole.clear()
         (whole.update if isinstance(whole, set) else whole.extend)(parts)
-    elif isinstance(whole, dict | np.ndarray):
-        if isinstance(whole, dict):
-            whole.clear()
-        for key, part in zip(keys, parts, strict=True):
-            whole[key if isinstance(whole, dict) else np.unravel_index(key, whole.shape)] = part
+    elif isinstance(whole, np.ndarray):
+        whole.flat = np.fromiter(parts, object, len(parts))
     else:
         for key, part in zip(keys, parts, strict=True):
             object.__setattr__(whole, key, part)
@@ -69,21 +70,23 @@ def map_leaves(change: Callable[[Route, Any], Any], whole: Any, route: Route = (
     """
     if not is_branch(whole):
         return change(route, whole)
-    entered: dict[int, Any] = {id(whole): (whole, route, *take_apart(whole), [])}  # The innermost is last.
+    outer: dict[int, tuple[Any, ...]] = {}  # The containers that are not finished yet, by their ids.
+    keys, parts = take_apart(whole)
+    changed: list[Any] = []
     while True:
-        whole, route, keys, parts, changed = next(reversed(entered.values()))
         for at in range(len(changed), len(parts)):
             part, way = parts[at], (*route, keys[at])
-            if is_branch(part) and id(part) not in entered:
-                entered[id(part)] = part, way, *take_apart(part), []
+            if type(part) is not float and is_branch(part) and part is not whole and id(part) not in outer:
+                outer[id(whole)] = whole, route, keys, parts, changed
+                whole, route, (keys, parts), changed = part, way, take_apart(part), []
                 break
             changed.append(change(way, part))
         else:
-            entered.popitem()
             done = whole if all(map(operator.is_, changed, parts)) else put_together(whole, keys, changed)
-            if not entered:
+            if not outer:
                 return done
-            next(reversed(entered.values()))[-1].append(done)
+            whole, route, keys, parts, changed = outer.popitem()[1]
+            changed.append(done)
 
 
 def leaves(whole: Any, route: Route = ()) -> list[tuple[Route, Any]]:

@@ -9,6 +9,7 @@ What the original does on the user's own container decides.
     ...by a way that errors cannot be traced through     an array, with a warning; a refusal if that fails too
 """
 
+import itertools
 import operator
 import sys
 import traceback
@@ -274,12 +275,16 @@ def _packed_unless_traced(measured: Measured, value: Any) -> Any:
 
 
 def _numbers(returned: Any, of_result: Callable[[Result], Any] = operator.attrgetter("value")) -> Floats:
-    found = []
-    for _, leaf in leaves(returned):
-        if isinstance(leaf, Result):
-            found.append(np.ravel(of_result(leaf)))
-        elif is_output(leaf) or isinstance(leaf, bool) or getattr(leaf, "dtype", None) == np.dtype(bool):
-            found.append(np.ravel(leaf))
+    found: list[Any] = []
+    for kind, group in itertools.groupby((leaf for _, leaf in leaves(returned)), type):
+        if kind is float:  # All at once, for a long list.
+            found.append(list(group))
+            continue
+        for leaf in group:
+            if isinstance(leaf, Result):
+                found.append(np.ravel(of_result(leaf)))
+            elif is_output(leaf) or isinstance(leaf, bool) or getattr(leaf, "dtype", None) == np.dtype(bool):
+                found.append(np.ravel(leaf))
     return np.concatenate(found, dtype=float) if found else np.zeros(0)
 
 

@@ -1,6 +1,7 @@
 """The container that a measurement's numbers came in, so that a model can be given the same kind."""
 
 import array
+import itertools
 import pickle
 import sys
 from collections import deque
@@ -38,12 +39,16 @@ class Packing:
         """A new container with the elements of an array, which may be a traced one."""
         if not self.is_sequence:
             return self._pack_whole(values)
-        if self.rows:
-            rows = self.rows * len(values) if len(self.rows) == 1 else self.rows
-            pairs = zip(rows, values, strict=True)
-            parts = [row.pack(own, substitute) if row else own.copy() for row, own in pairs]
-        else:
+        first = self.rows[0] if self.rows else None
+        if not self.rows:
             parts = values.tolist()
+        elif (
+            len(self.rows) == 1 and first and first.kind in (list, tuple) and not first.rows
+        ):  # Quick for a long table.
+            parts = list(map(substitute(first.kind), values.tolist()))
+        else:
+            pairs = zip(itertools.cycle(self.rows), values, strict=False)
+            parts = [row.pack(own, substitute) if row else own.copy() for row, own in pairs]
         kind: Any = substitute(self.kind)
         if issubclass(kind, tuple):
             return tuple.__new__(kind, parts)

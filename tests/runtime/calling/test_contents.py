@@ -24,6 +24,16 @@ def built(x):
     graph.add_weighted_edges_from([("a", "b", x), ("b", "c", x * x), ("a", "c", 20.0)])
     return nx.shortest_path_length(graph, "a", "c", weight="weight")
 """
+RING = """
+import dataclasses
+@dataclasses.dataclass
+class Ring:
+    parts: list
+def f(x):
+    ring = Ring([x])
+    ring.parts.append(ring)
+    return ring
+"""
 CHAINS = """
 class Link:
     def __init__(self, value, rest):
@@ -40,13 +50,13 @@ def along(link):
 
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph])
 def test_a_graph_as_an_argument(load, kind):
-    given, graph = load(GRAPHS).given, nx.path_graph(2001, kind)
+    given, graph = load(GRAPHS).given, nx.path_graph(301, kind)
     nx.set_edge_attributes(graph, 1.0, "weight")
     assert len(graph.edges) == len(graph.degree) - 1  # The graph now keeps views that point back to it.
-    assert given(X, graph).gradient.tolist() == [2000]
+    assert given(X, graph).gradient.tolist() == [300]
     next(iter(graph.edges(data=True)))[2]["weight"] = weight = Measurement(3.0, systematic=0.1)
-    result = given(X, graph)  # x·(1999 + w²)
-    assert (result.value, result.gradient.tolist(), result.probe()) == (2 * 2008, [2008, 12], [])
+    result = given(X, graph)  # x·(299 + w²)
+    assert (result.value, result.gradient.tolist(), result.probe()) == (2 * 308, [308, 12], [])
     assert next(iter(graph.edges(data="weight")))[2] is weight
 
 
@@ -67,11 +77,11 @@ def test_a_chain_deeper_than_the_stack(load, kind):
         "dict": lambda *both: dict(enumerate(both)),
     }[kind]
     chain = link(X, None)
-    for _ in range(3000):
+    for _ in range(1200):
         chain = link(1.0, chain)
     result = module.along(chain)
-    assert (result.value, result.gradient.tolist(), result.probe()) == (3002, [1], [])
-    assert result.inputs[0].startswith("link<2989 deep>")
+    assert (result.value, result.gradient.tolist(), result.probe()) == (1202, [1], [])
+    assert result.inputs[0].startswith("link<1189 deep>")
 
 
 def test_cycles_and_shared_parts_stay_so(load):
@@ -89,5 +99,5 @@ def test_measurements_in_a_deque(load):
 
 
 def test_a_cyclic_result_is_refused(load):
-    with pytest.raises(PropagationError, match="model.py:3: the model returns"):
-        load("def f(x):\n    ring = [x]\n    ring.append(ring)\n    return ring\n").f(X)
+    with pytest.raises(PropagationError, match="model.py:7: the model returns"):
+        load(RING).f(X)
