@@ -56,7 +56,7 @@ def refill(whole: Any, keys: Sequence[Any], parts: list[Any]) -> Any:
         whole.clear()
         (whole.update if isinstance(whole, set) else whole.extend)(parts)
     elif isinstance(whole, np.ndarray):
-        whole.flat = np.fromiter(parts, object, len(parts))
+        whole.flat[:] = np.fromiter(parts, object, len(parts))
     else:
         for key, part in zip(keys, parts, strict=True):
             object.__setattr__(whole, key, part)

@@ -23,6 +23,7 @@ import numpy as np
 from ..errors import PropagationError
 from ..generated.origin import Origin
 from ..method.derivatives import Floats, is_output
+from ..method.probe.silence import without_prints
 from ..result import Result
 from ..structure import leaves
 from .arguments import Arguments, Measured, packing_for
@@ -104,7 +105,7 @@ class PackedCall:
 
     def _plain(self, values: list[Any], present: Callable[[Measured, Any], Any]) -> Run:
         try:
-            with self.arguments.presenting(present).trial(values) as bound, np.errstate(all="ignore"):
+            with self.arguments.presenting(present).trial(values) as bound, np.errstate(all="ignore"), without_prints():
                 return Run(_numbers(self.function(*bound.args, **bound.kwargs)))
         except Exception as error:
             return Run(error=error)

@@ -240,6 +240,11 @@ def test_a_list_in_an_inputs_file(write, cli):
     assert done.status == 0 and "2.00 ± 0.20" in done.out
 
 
+def test_trials_print_nothing(model, capsys):
+    model("print('once')\nreturn sum(x)")(Measurement([1.0, 2.0], std=0.1))
+    assert capsys.readouterr().out == "once\n"
+
+
 def test_trials_leave_no_mark_on_the_other_arguments(model):
     class Counter:
         count = 0
