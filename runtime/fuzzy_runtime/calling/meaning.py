@@ -10,7 +10,6 @@ What the original does on the user's own container decides.
 """
 
 import itertools
-import operator
 import sys
 import traceback
 from collections import deque
@@ -30,7 +29,9 @@ from .arguments import Arguments, Measured, packing_for
 
 _LONGEST_REPETITION = 2_000_000  # Elements. Beyond this, as in `seconds * 10**9`, only scaling can be meant.
 _ROUNDING = 1e-13  # Of an output.
+_SUMMATION = 1e-10  # Of an output, where pandas adds in another order than numpy.
 _NEGLIGIBLE = 1e-7  # Of the change that the inputs' errors make in an output.
+_REMEDY = "Write this step in numpy, on a pandas object's .to_numpy(), or measure np.array(...)."
 
 
 class Run(NamedTuple):
@@ -59,7 +60,9 @@ class PackedCall:
             for _, each in arguments.measured
         ]
         self.function = original
-        if not all(issubclass(kind, list | tuple) for each in self.arguments.packings.values() for kind in each.kinds):
+        kinds = (kind for each in arguments.packings.values() for kind in each.kinds)
+        self.are_sequences = all(issubclass(kind, list | tuple) for kind in kinds)
+        if not self.are_sequences:
             from ..traced.labelled import returning_arrays
 
             self.function = returning_arrays(original)
@@ -79,8 +82,11 @@ class PackedCall:
 
         # On an array, a loop that joins lists until they are long enough would never end.
         may_agree = bool(self.watch.repeats) or not self.watch.joins
-        if self._agree_nearby(first, may_agree) and is_original(arrays := self._traced(_packed_unless_traced)):
-            return arrays.results
+        if self._agree_nearby(first, may_agree):
+            arrays = self._traced(_packed_unless_traced)
+            # A traced value may be rounded otherwise than the original's, so a plain run has the last word.
+            if not arrays.error and (is_original(arrays) or is_original(self._plain(self.values, _as_array))):
+                return arrays.results
         if self.watch.repeats and not self.arrays.error:
             return _warned(self.arrays, self._repetition())
         containers = self._traced(_packed)
@@ -88,8 +94,12 @@ class PackedCall:
             return containers.results
         if not containers.error and not self._same(self.own, self._plain(self.values, _packed)):
             return _warned(containers, self._state())
+        if not containers.error and (self.are_sequences or self._same(containers, self.own, _SUMMATION)):
+            return containers.results
         if is_original(self.arrays):
             return self.arrays.results
+        if isinstance(self.arrays.error, PropagationError):
+            raise self.arrays.error
         if self.arrays.error:
             raise self._refusal(containers) from None
         return _warned(self.arrays, self._untraceable(containers))
@@ -118,11 +128,11 @@ class PackedCall:
             return Run(error=error)
         return Run(_numbers(results), results=results)
 
-    def _same(self, a: Run, b: Run) -> bool:
+    def _same(self, a: Run, b: Run, rounding: float = _ROUNDING) -> bool:
         if a.error or b.error or a.numbers.shape != b.numbers.shape:
             return False
         change = self.change if np.shape(self.change) == a.numbers.shape else 0.0
-        return bool(np.isclose(a.numbers, b.numbers, _ROUNDING, _NEGLIGIBLE * change, equal_nan=True).all())
+        return bool(np.isclose(a.numbers, b.numbers, rounding, _NEGLIGIBLE * change, equal_nan=True).all())
 
     def _agree_nearby(self, first: Run, may_agree: bool) -> bool:
         """At the point itself the two may agree by chance, as where readings are equal, and differ in their slopes."""
@@ -150,8 +160,7 @@ class PackedCall:
             raise own.error if own.error and self._tells_more(own.error, error) else error
         # The trial may have left its mark on the module's state.
         again = self._plain(self.values, _as_array)
-        self.change = np.nan_to_num(_numbers(self.arrays.results, operator.attrgetter("half_width")), posinf=0.0)
-        if again.error or self._same(again, self.arrays):
+        if again.error or self._same(again, self.arrays) or self._same(again, self._plain(self.values, _as_array)):
             return self.arrays.results
         return _warned(self.arrays, self._state())
 
@@ -189,18 +198,19 @@ class PackedCall:
         return f"{self._obstacle(containers)} This result is that of a plain array. {self._difference()}{_REMEDY}"
 
     def _refusal(self, containers: Run) -> Exception:
-        if isinstance(containers.error, PropagationError):
-            return containers.error
+        if isinstance(containers.error, PropagationError) and self.are_sequences:
+            return containers.error  # A list of measured numbers is nothing special, so its remedy holds.
         return PropagationError(f"{self._obstacle(containers)} {_REMEDY}")
 
     def _obstacle(self, containers: Run) -> str:
         place, cause = self.where, "the traced form gives another value on it"
         if isinstance(containers.error, PropagationError):
-            return f"{containers.error} ({self._given}.)"
-        if containers.error:
-            lines, cause = self._lines(containers.error), str(containers.error).rstrip(".")
+            place, _, text = str(containers.error).partition(": ")
+            cause = text.partition(". ")[0]  # Its remedy is meant for arrays.
+        elif containers.error:
+            lines, cause = self._lines(containers.error), str(containers.error)
             place = f"{self.origin.source}:{lines[-1]}" if lines else place
-        return f"{place}: {self._given}, and errors cannot be traced through this use of it: {cause}."
+        return f"{place}: {self._given}, and errors cannot be traced through this use of it: {cause.rstrip('.')}."
 
     def _difference(self) -> str:
         own, ours = self.own.numbers, self.arrays.numbers
@@ -212,9 +222,6 @@ class PackedCall:
         if own[at] == ours[at]:
             return "The original has this value, but other slopes. "
         return f"The original gives {own[at]:.9g}, not {ours[at]:.9g}. "
-
-
-_REMEDY = "Take the numbers out with .to_numpy() or np.asarray before this line, and go on in numpy."
 
 
 class Watch:
@@ -275,7 +282,7 @@ def _packed_unless_traced(measured: Measured, value: Any) -> Any:
     return _packed(measured, value) if type(value) is np.ndarray else value
 
 
-def _numbers(returned: Any, of_result: Callable[[Result], Any] = operator.attrgetter("value")) -> Floats:
+def _numbers(returned: Any) -> Floats:
     found: list[Any] = []
     for kind, group in itertools.groupby((leaf for _, leaf in leaves(returned)), type):
         if kind is float:  # All at once, for a long list.
@@ -283,7 +290,7 @@ def _numbers(returned: Any, of_result: Callable[[Result], Any] = operator.attrge
             continue
         for leaf in group:
             if isinstance(leaf, Result):
-                found.append(np.ravel(of_result(leaf)))
+                found.append(np.ravel(leaf.value))
             elif is_output(leaf) or isinstance(leaf, bool) or getattr(leaf, "dtype", None) == np.dtype(bool):
                 found.append(np.ravel(leaf))
     return np.concatenate(found, dtype=float) if found else np.zeros(0)

@@ -93,7 +93,8 @@ class Labelled:
             return self._moving(found) if callable(found) else self._at(found)
         if not name.startswith("_") and not hasattr(type(self._positions), name) and name in self._positions:
             return self[name]
-        raise AttributeError(f"`{name}` of a {type(self._positions).__name__} has no rule")
+        kind = type(self._positions).__name__
+        raise AttributeError(f"pandas is handed the {kind}" if name.startswith("_") else f"`{name}` has no rule")
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name.startswith("_"):

@@ -158,6 +158,13 @@ def test_values_that_agree_by_chance_do_not_hide_other_slopes(model):
         assert model("return x[0]")(Measurement(shuffled(np.ones(4)), std=error)).gradient.tolist() == [0, 1, 0, 0]
 
 
+@pytest.mark.parametrize("pack", [as_list, as_tuple, shuffled])
+@pytest.mark.parametrize("start", ["y = np.array(x)", "y = x**1"])
+def test_rounding_is_not_taken_for_another_meaning(model, pack, start):
+    f = model(f"{start}\nt = np.arange(4.0) + 1e3\nreturn np.sum(y - np.polyval(np.polyfit(t, y, 2), t))")
+    assert f(Measurement(pack(READINGS))).value == pytest.approx(0, abs=1e-6)
+
+
 def test_a_missing_reading_is_left_out_as_pandas_does(model):
     result = model("return x.mean()")(Measurement(pd.Series([1.0, np.nan, 4.0]), systematic=0.1))
     assert (result.value, result.gradient.tolist(), result.half_width) == (2.5, [0.5, 0, 0.5], pytest.approx(0.1))
@@ -182,6 +189,8 @@ def test_what_cannot_be_traced_is_named_with_its_line(model):
         model("pass\nreturn x.ewm(2).mean().iloc[-1]")(x)
     with pytest.warns(UncertaintyWarning, match=r"model.py:5: x is a Series.*`round`.* gives 1, not 3"):
         model("pass\nreturn x[0] + 0 * len(x.round(9))")(x)
+    with pytest.warns(UncertaintyWarning, match=r"model.py:4: x is a Series.* gives 3, not 9.*to_numpy"):
+        model("return np.asarray(x, np.float32).astype(float)[0] * x[0]")(x)
     with pytest.warns(PendingDeprecationWarning):
         matrix = Measurement(np.matrix([[1.0, 2.0], [3.0, 4.0]]), std=0.1)
     with pytest.warns(Warning) as caught:
