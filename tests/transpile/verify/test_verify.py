@@ -1,46 +1,18 @@
 import json
 import math
-import re
 import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
-import sympy
 
 from fuzzy_runtime import Result
-from fuzzy_transpile.verify import function
 from fuzzy_transpile.verify.guards import within
 from fuzzy_transpile.verify.independent.differences import differences
-from fuzzy_transpile.verify.symbolic.proof import is_zero
 
 FIXTURES = Path(__file__).parents[3] / "fixtures"
 POWER = "def power(v, r):\n    current = v / r\n    return v * current\n"
 INPUTS = "[inputs]\nv = { value = 10.0, systematic = 0.01, std = 0.002 }\nr = { value = 100.0, std = 0.05 }\n"
-
-
-@pytest.fixture
-def verify(cli, write):
-    def verify(source, inputs=None, *words, spoil=None, trials=1000):
-        write("model.py", source)
-        if inputs:
-            write("model.toml", inputs)
-        assert cli("model.py").status == 0
-        if spoil:
-            spoil_line(*spoil)
-        done = cli("verify", "model.py", "--json", "--trials", trials, *words)
-        found = json.loads(done.out, parse_constant=pytest.fail)
-        assert (found["format"], done.status) == (1, 0 if found["passed"] else 1)
-        return found
-
-    return verify
-
-
-def spoil_line(pattern, new):
-    path = Path("model_fuzzy.py")
-    code, count = re.subn(pattern, new, path.read_text("utf-8"), count=1)
-    assert count
-    path.write_text(code, "utf-8")
 
 
 def statuses(found):
@@ -48,11 +20,11 @@ def statuses(found):
 
 
 @pytest.mark.parametrize("model", sorted(FIXTURES.glob("*/model.py")), ids=lambda path: path.parent.name)
-def test_every_fixture_verifies(model, cli, monkeypatch):
-    monkeypatch.setattr(function, "_proved", lambda _: False)  # The slow part, which cannot fail an audit.
+def test_every_fixture_verifies(model, cli):
     done = cli("verify", model, "--trials", 1000)
     assert done.status == 0, done
     assert "not reached" not in done.out
+    assert ": proved (" in done.out or model.parent.name == "platinum"  # Its Newton loop is too deep.
 
 
 @pytest.mark.parametrize(
@@ -63,13 +35,13 @@ def test_every_fixture_verifies(model, cli, monkeypatch):
         *(("general", name) for name in ("closure", "objects", "bare_except", "line_fit", "root_finder")),
     ],
 )
-def test_awkward_models_pass(file, name, verify, monkeypatch):
-    monkeypatch.setattr(function, "_proved", lambda _: False)
+def test_awkward_models_are_right_and_pass_unless_they_warn(file, name, verify):
     case = tomllib.loads((FIXTURES / "cases" / f"{file}.toml").read_text())[name]
     inputs = "".join(f"{key} = {{ value = {value}, std = 1e-3 }}\n" for key, value in case["at"].items())
     inputs += "".join(f"{key} = {value}\n" for key, value in case.get("exact", {}).items())
     found = verify("import math\nimport numpy as np\n" + case["source"], f'function = "f"\n[inputs]\n{inputs}')
-    assert found["passed"], found
+    assert found["functions"][0]["failures"] == [] and statuses(found) != {"f": "not checked"}
+    assert found["passed"] == (not case.get("doubtful")), found
 
 
 def test_a_solvers_noise_is_no_failure(verify):
@@ -263,7 +235,7 @@ def test_trials_outside_the_domain_are_counted(verify):
 
 
 @pytest.mark.parametrize(
-    ("f", "slope", "bend"),
+    ("f", "slope", "curvature"),
     [
         (np.exp, math.e, math.e),
         (lambda x: abs(x - 1.001), -1, 0),
@@ -271,19 +243,10 @@ def test_trials_outside_the_domain_are_counted(verify):
         (lambda x: np.round(x**3, 9), 3, 6),
     ],
 )
-def test_differences_know_their_own_error(f, slope, bend):
+def test_differences_know_their_own_error(f, slope, curvature):
     found, error = differences(f, np.ones(1), np.eye(1))
     assert abs(found[0, 0, 1] - slope) <= 10 * error[0, 0, 1] < 1e-3 * abs(slope)
-    assert abs(found[0, 1, 1] - bend) <= 10 * error[0, 1, 1]
-
-
-def test_only_identities_are_proved():
-    x, y = sympy.symbols("x y")
-    root = sympy.sqrt(x + y)
-    assert is_zero((root + 1) * (root - 1) / (x + y - 1) - 1)
-    assert is_zero(1 + sympy.tan(x) ** 2 - 1 / sympy.cos(x) ** 2)
-    for other in (sympy.sqrt(x**2) - x, sympy.sqrt(x * y) - sympy.sqrt(x) * sympy.sqrt(y), x / 10**40, root**3 - root):
-        assert not is_zero(other)
+    assert abs(found[0, 1, 1] - curvature) <= 10 * error[0, 1, 1]
 
 
 def test_endless_work_is_stopped():

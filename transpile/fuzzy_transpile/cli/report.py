@@ -41,7 +41,7 @@ def main(words: list[str]) -> int:
     found = audit(files, given, one_function=True)
     if found.case:
         check_not_read(output, found.case.files)
-        if not found.outputs and found.passed:
+        if not found.outputs and not any(each.failures for each in found.verdicts):
             found.case.evaluate()  # It says why there is no result to report.
 
     from ..display.report.page import decision, page

@@ -27,7 +27,8 @@ def main(words: list[str]) -> int:
     parser = arguments.parser(
         "verify",
         "Check every function of a generated module, or the one named, against the model. With an inputs file, also "
-        "run the probe and a Monte Carlo. Exit with 1 if a function is wrong or could not be checked.",
+        "run the probe and a Monte Carlo. Exit with 1 if a function is wrong or could not be checked, or "
+        "if its result is not to be trusted.",
     )
     add_audit(parser)
     parser.add_argument("--json", action="store_true", help="print the outcome for programs")

@@ -25,19 +25,18 @@ def headline(verdict: Verdict) -> str:
         return f"FAILED when {verdict.status}"
     if verdict.status == UNCHECKED:
         return verdict.status
-    return f"{verdict.status} ({verdict.form}; {counted(verdict.points, 'point')} on {counted(verdict.paths, 'path')})"
+    text = f"{verdict.status} ({verdict.form}; {counted(verdict.points, 'point')} on {counted(verdict.paths, 'path')})"
+    return f"NOT PASSED, though {text}" if verdict.doubts else text
 
 
 def failure_lines(failure: Failure) -> list[str]:
     short = reprlib.Repr()
     short.maxother, short.maxstring, short.maxlist = 60, 60, 12
     point = ", ".join(f"{name} = {short.repr(_plain(value))}" for name, value in failure.point.items())
-    return [
-        f"{failure.quantity} is wrong in {failure.where}",
-        *[f"at {point}"] * bool(point),
-        f"expected {failure.expected}",
-        f"found    {failure.found}",
-    ]
+    lines = [f"{failure.quantity} is wrong in {failure.where}"]
+    if point:
+        lines.append(f"at {point}")
+    return [*lines, f"expected {failure.expected}", f"found    {failure.found}"]
 
 
 def branch_line(branch: Branch) -> str:
@@ -60,9 +59,9 @@ def simulation_rows(output: Output, summary: Summary) -> list[tuple[str, str]]:
 
     level = f"{100 * (1 - output.result.alpha):g} %"
     verdict = "passes" if summary.gum_passes else "fails"
-    trials = f"{summary.trials:,}" + f", of which {summary.failed:,} gave no number and are left out" * bool(
-        summary.failed
-    )
+    trials = f"{summary.trials:,}"
+    if summary.failed:
+        trials += f", of which {summary.failed:,} gave no number and are left out"
     if summary.trials * output.result.alpha < 9_999:
         trials += f" (JCGM 101 asks for {1e4 / output.result.alpha:,.0f} or more, so these figures are rough)"
     return [
@@ -82,21 +81,23 @@ def simulation_rows(output: Output, summary: Summary) -> list[tuple[str, str]]:
 def conclusion(audit: Audit) -> str:
     name = audit.files.path.name
     if audit.passed:
-        missed = sum(len(each.not_reached) for each in audit.verdicts)
-        but = f", but for {missed} {'branches' if missed > 1 else 'branch'} not reached" * bool(missed)
-        doubt = " But the result's interval is not to be trusted: see its warnings." * any(
-            x.warnings for x in audit.outputs
-        )
-        return f"Passed: {name} agrees with {audit.files.source.path.name}{but}.{doubt}"
+        text = f"Passed: {name} agrees with {audit.files.source.path.name}"
+        if missed := sum(len(each.not_reached) for each in audit.verdicts):
+            text += f", but for {missed} {'branches' if missed > 1 else 'branch'} not reached"
+        if any(each.warnings for each in audit.outputs):
+            text += ". The result carries a note"
+        return f"{text}."
     if audit.files.problems or any(each.failures for each in audit.verdicts):
         return f"FAILED: do not use {name}."
-    remedy = " Give it an inputs file, or choose what to check with --function." * (
-        not audit.case or len(audit.verdicts) > 1
-    )
+    if audit.is_distrusted:
+        return "FAILED: the result at the given inputs is not to be trusted. See its warnings."
     unchecked = ", ".join(each.name for each in audit.verdicts if not each.passed)
-    return (
-        f"FAILED: {unchecked} could not be checked.{remedy}" if unchecked else "FAILED: there is no function to check."
-    )
+    if not unchecked:
+        return "FAILED: there is no function to check."
+    text = f"FAILED: {unchecked} could not be checked."
+    if not audit.case or len(audit.verdicts) > 1:
+        text += " Give it an inputs file, or choose what to check with --function."
+    return text
 
 
 def show(audit: Audit) -> None:
@@ -108,6 +109,7 @@ def show(audit: Audit) -> None:
         for failure in verdict.failures:
             first, *rest = failure_lines(failure)
             lines += [f"  {first}", *(f"    {line}" for line in rest)]
+        lines += [f"  {text}" for text in verdict.doubts]
         lines += _some([f"  not reached: {branch_line(each)}" for each in verdict.not_reached])
         lines += [f"  note: {text}" for text in verdict.notes]
     lines += [f"{name}: nothing to check, since {reason}" for name, reason in audit.passed_over.items()]
@@ -118,16 +120,21 @@ def show(audit: Audit) -> None:
         if audit.simulations and (summary := audit.simulations[at]):
             lines.append("  Monte Carlo of the original function")
             lines += [f"    {title:<18}{text}" for title, text in simulation_rows(output, summary)]
-            lines += [_CLAUSE_8] * (not summary.gum_passes and _CLAUSE_8 not in lines)
+            if not summary.gum_passes and _CLAUSE_8 not in lines:
+                lines.append(_CLAUSE_8)
         elif audit.simulations:
             lines.append("  Too few Monte Carlo trials gave a number.")
     if len(audit.outputs) > _MOST_LINES:
         lines += ["", f"--json has the other {counted(len(audit.outputs) - _MOST_LINES, 'output')}."]
-    print("\n".join(map(printable, [*lines, *[""] * bool(lines), conclusion(audit)])))
+    if lines:
+        print(*map(printable, lines), "", sep="\n")
+    print(printable(conclusion(audit)))
 
 
 def _some(lines: list[str]) -> list[str]:
-    return lines[:_MOST_LINES] + [f"  and {len(lines) - _MOST_LINES:,} more: see --json"] * (len(lines) > _MOST_LINES)
+    if len(lines) <= _MOST_LINES:
+        return lines
+    return [*lines[:_MOST_LINES], f"  and {len(lines) - _MOST_LINES:,} more: see --json"]
 
 
 def document(audit: Audit) -> Any:

@@ -20,7 +20,7 @@ from ..evaluate.user_code import running
 from ..inputs.inputs_file import InputsFile
 from ..problems import TranspileError
 from .files import Files
-from .findings import Verdict
+from .findings import Verdict, is_note
 from .function import judge
 from .guards import deep_recursion, without_side_effects
 from .independent.monte_carlo import Summary, simulate
@@ -36,6 +36,11 @@ class Audit:
     case: LoadedModel | None = None  # The function that the inputs file is for.
     outputs: list[Output] = field(default_factory=list)
     simulations: list[Summary | None] = field(default_factory=list)  # One for each output, if any.
+
+    @property
+    def is_distrusted(self) -> bool:
+        """Whether a result at the given inputs has a warning that is more than a note."""
+        return not all(is_note(text) for each in self.outputs for text in each.warnings)
 
     @property
     def passed(self) -> bool:
@@ -105,10 +110,10 @@ def _check(found: Audit, model: ModuleType, public: Model[Any], case: LoadedMode
         }
         _require_valid(path, original, public, stated)
     with running(path, quiet=True), np.errstate(all="ignore"), deep_recursion():
-        subject = Subject(original, public)
+        subject = Subject(original, public, {str(model.__file__): path.name})
         # The function that has inputs is one that the user means to be run, whatever it writes.
         with contextlib.nullcontext() if case else without_side_effects():
-            verdict = judge(subject, stated, {str(model.__file__): path.name})
+            verdict = judge(subject, stated)
     if verdict is None:
         found.passed_over[name] = "it returns no number"
         return
@@ -120,8 +125,10 @@ def _check(found: Audit, model: ModuleType, public: Model[Any], case: LoadedMode
     except TranspileError as error:
         if error.problems[0].file == str(case.inputs.file.path):
             raise
-        verdict.note(f"There is no result at the given inputs: {error.problems[0].message}")
+        verdict.doubts[:] = [f"There is no result at the given inputs: {error.problems[0].message}"]
         return
+    if found.is_distrusted:
+        verdict.doubts.append("The result at the given inputs has a warning, and is not to be trusted.")
     if verdict.form == "expanded" and any(each.result.form == "traced" for each in found.outputs):
         verdict.form = "expanded, but traced at the given inputs"
         verdict.note("The result comes from the traced form, which was checked too, and not from the expanded lines.")

@@ -63,9 +63,9 @@ class Files:
             self.fail(f"is stale: {', '.join(changed)} changed")
             return
         self._compare_copy()
-        if self.code != self.fresh.text.code:
+        if self.code != self.fresh.text.code and not self.problems:
             why = "was edited" if now.version == self.header.version else f"was made by version {self.header.version}"
-            self.notes += [f"{self.path.name} {why}. It is judged by its numbers."] * (not self.problems)
+            self.notes.append(f"{self.path.name} {why}. It is judged by its numbers.")
 
     def _compare_copy(self) -> None:
         try:

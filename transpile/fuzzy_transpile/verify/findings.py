@@ -4,6 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 PROVED, SYMPY, NUMERIC, UNCHECKED = "proved", "checked against sympy", "checked numerically", "not checked"
+# These warnings say how a result was found, or how well an input is known. Any other puts the interval in doubt.
+_NOTES = ("come from finite differences", "leave-one-out coverage", "second-order term is only bounded from above")
+
+
+def is_note(warning: str) -> bool:
+    return any(words in warning for words in _NOTES)
 
 
 @dataclass(frozen=True)
@@ -35,12 +41,13 @@ class Verdict:
     points: int = 0
     paths: int = 0
     failures: list[Failure] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # What rules out a pass, though it shows no wrong formula.
     not_reached: list[Branch] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
-        return self.status != UNCHECKED and not self.failures
+        return self.status != UNCHECKED and not self.failures and not self.doubts
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -155,7 +155,7 @@ class Guesser:
             now = point.arguments.get(name, each.default)
             others: Sequence[Any] = []
             if name in point.variables:
-                others = [None] * (each.default is None)
+                others = [None] if each.default is None else []
             elif isinstance(now, bool):
                 others = [not now]
             elif isinstance(now, enum.Enum):

@@ -56,7 +56,7 @@ class Search:
             for _ in range(2):
                 yield self._visit(given.moved(self.chance, widths), wanted=True)
             yield self._visit(given, wanted=False)
-            if self.subject.suits(widened := self.guesser.widened(given)):
+            if self.subject.expansion_for(widened := self.guesser.widened(given)):
                 yield self._visit(widened, wanted=widened.variables != given.variables)
                 yield self._visit(widened.moved(self.chance, 1e-3 * widened.scale), wanted=True)
         yield from self._first_points(bool(given))
@@ -80,7 +80,7 @@ class Search:
     def _first_points(self, has_inputs: bool) -> Iterator[Visit | None]:
         subject, without_numbers = self.subject, 0
         for attempt in range(_MOST_GUESSES // 10 if has_inputs else _MOST_GUESSES):
-            if any(not subject.expansion or subject.suits(each.point) for each in self._valid):
+            if any(not subject.expansion or subject.expansion_for(each.point) for each in self._valid):
                 return
             yield self._visit(self.guesser.guess(attempt), wanted=True)
             if self._valid or not (last := self.last_invalid):

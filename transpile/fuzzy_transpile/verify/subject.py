@@ -7,19 +7,22 @@ import traceback
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fuzzy_runtime import Model, Result
 from fuzzy_runtime.calling.arguments import own_objects
+from fuzzy_runtime.generated.expansion import Expansion
 from fuzzy_runtime.method.inputs import element_name
 from fuzzy_runtime.structure import Route, leaves
 
 from .guards import within
 from .points import Point, call
 from .symbolic.follow import OnArrays, SymbolicRunner
-from .symbolic.numbers import TOO_LONG, Constant, Run, Symbolic, concrete, step_of
+from .symbolic.numbers import Constant, Symbolic, concrete, step_of
+from .symbolic.run import TOO_LONG, Run
 from .symbolic.steps import Step, leading_to
 
 Key = tuple[Route, tuple[int, ...]]  # An output, and an element of it.
@@ -56,7 +59,9 @@ class Outcome:
 
 
 class Subject:
-    def __init__(self, original: Callable[..., Any], public: Model[Any]) -> None:
+    def __init__(self, original: Callable[..., Any], public: Model[Any], file_names: Mapping[str, str]) -> None:
+        """`file_names` are those to show for files that run under another name."""
+        self._file_names = file_names
         self.name, self.original, self.public, self.expansion = public.__name__, original, public, public._expansion
         self.signature = inspect.signature(original)
         self.model_code, self.generated_code = SymbolicRunner(), SymbolicRunner()
@@ -88,11 +93,17 @@ class Subject:
             expansion = replace(expansion, derivatives=self.generated_code.callee(expansion.derivatives))
         return expansion.run(given, half_widths)
 
-    def suits(self, point: Point) -> bool:
-        """Whether the expanded code is meant for such arguments."""
+    def expansion_for(self, point: Point) -> Expansion | None:
+        """The expanded code, if it is meant for such arguments."""
         inputs = self.expansion.inputs if self.expansion else ()
         scalars = all(np.isscalar(each) or each is None for name, each in point.arguments.items() if name in inputs)
-        return bool(self.expansion) and scalars and set(point.variables) <= set(inputs)
+        return self.expansion if scalars and set(point.variables) <= set(inputs) else None
+
+    def file_name(self, file: str) -> str:
+        return self._file_names.get(file, Path(file).name)
+
+    def place(self, file: str, line: int) -> str:
+        return f"{self.file_name(file)}:{line}"
 
     def output_name(self, key: Key) -> str:
         return element_name(self.name + "".join(f"[{each!r}]" for each in key[0]), key[1])
@@ -116,6 +127,22 @@ class Visit:
             self.values = np.full(len(outputs), np.nan)
         self.valid = bool(self.keys and point.variables and np.isfinite(self.values).all())
 
+    def expanded(self, half_widths: Mapping[str, float]) -> Outcome:
+        """The expanded code's run on floats."""
+        return self.subject.attempt(lambda: self.subject.raw(self.point.filled(self.point.x), half_widths), 100)
+
+    def with_decision_reversed(self, at: int) -> list[Step] | None:
+        """The last step of each output, had that one decision fallen the other way. None if they are not there then."""
+        subject = self.subject
+        run = subject.model_code.run = Run(reverse=at)
+        followed, arguments = subject.model_code.callee(subject.original), self._symbolic_arguments(run)
+        outputs = numbers_in(subject.attempt(lambda: call(followed, subject.signature, arguments), 30).returned)
+        return [step_of(each) for each in outputs.values()] if list(outputs) == self.keys and not run.lost else None
+
+    def _symbolic_arguments(self, run: Run) -> dict[str, Any]:
+        values = enumerate(self.point.x.tolist())
+        return self.point.filled([Symbolic(x, Step("variable", (), x, at), run) for at, x in values])
+
     def _follow(self, runner: SymbolicRunner, work: Callable[[dict[str, Any]], Any]) -> tuple[Run, Outcome]:
         point, subject = self.point, self.subject
         run = runner.run = Run(lost=TOO_LONG if self.seconds > runner.too_long / 2 else "")
@@ -123,8 +150,7 @@ class Visit:
             run.lose("it takes too long")
             return run, self.plain
         if len(point.x) <= self.MOST_SYMBOLS and not run.lost:
-            symbols = [Symbolic(x, Step("variable", (), x, at), run) for at, x in enumerate(point.x.tolist())]
-            outcome = subject.attempt(lambda: work(point.filled(symbols)), 30)
+            outcome = subject.attempt(lambda: work(self._symbolic_arguments(run)), 30)
             if run.lost == TOO_LONG:
                 runner.too_long = min(runner.too_long, self.seconds)
             if not outcome.error or self.plain.error or isinstance(outcome.error, TimeoutError):
@@ -155,12 +181,11 @@ class Visit:
     def generated(self) -> tuple[Run, Any]:
         """The expanded code's run on symbolic numbers, and what it has returned."""
         subject = self.subject
-        if not subject.suits(self.point):
+        if not (expansion := subject.expansion_for(self.point)):
             return Run(lost="it is traced"), None
-        assert subject.expansion
         no_error = Constant(0.0)
         no_error.step = Step("constant", (), 0.0)
-        half_widths = dict.fromkeys(subject.expansion.reaches, no_error)
+        half_widths = dict.fromkeys(expansion.reaches, no_error)
         run, outcome = self._follow(
             subject.generated_code, lambda given: subject.raw(given, half_widths, followed=True)
         )

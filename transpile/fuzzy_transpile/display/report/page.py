@@ -86,7 +86,7 @@ def _hashes(audit: Audit) -> list[tuple[str, str]]:
     return [
         (files.source.path.name, files.source.digest),
         *list(files.header.digests.items())[1:],
-        (files.path.name + " (in memory)" * (not files.is_on_disk), digest(files.code.encode())),
+        (files.path.name if files.is_on_disk else f"{files.path.name} (in memory)", digest(files.code.encode())),
         *((path.name, digest(path.read_bytes())) for path in read),
     ]
 

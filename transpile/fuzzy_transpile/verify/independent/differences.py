@@ -17,16 +17,16 @@ def differences(
 ) -> tuple[Table, Table]:
     """The derivatives along the rows of `directions`, and their errors. `function` gives NaN where it fails.
 
-    With `coarse`, they are those of a smooth curve through the function's values over a wide range.
+    With `coarse`, they are those of a polynomial fitted to the function's values over a wide range.
     """
     along = _fitted if coarse else _along
     centre, n = function(x), len(directions)
     found, error = np.zeros((2, len(centre), n + 1, n + 1))
     found[:, 0, 0] = centre
     for i, direction in enumerate(directions, 1):
-        slope, bend = along(function, x, centre, direction)
+        slope, curvature = along(function, x, centre, direction)
         found[:, 0, i], error[:, 0, i] = found[:, i, 0], error[:, i, 0] = slope
-        found[:, i, i], error[:, i, i] = bend
+        found[:, i, i], error[:, i, i] = curvature
     for i, j in itertools.combinations(range(1, n + 1), 2):
         both, doubt = along(function, x, centre, directions[i - 1] + directions[j - 1])[1]
         found[:, i, j] = found[:, j, i] = (both - found[:, i, i] - found[:, j, j]) / 2
@@ -36,11 +36,11 @@ def differences(
 
 def _along(function: Callable[[Any], Any], x: Any, centre: Any, direction: Any) -> tuple[Any, Any]:
     up, down = (np.array([function(x + sign * h * direction) for h in _STEPS]) for sign in (1, -1))
-    h, rise, bend = _STEPS[:, None], (up - down) / 2, (up - centre) + (down - centre)
+    h, rise, curvature = _STEPS[:, None], (up - down) / 2, (up - centre) + (down - centre)
     # At the smallest steps a second difference is nothing but noise. The inputs are rounded too.
-    noise = np.max(abs(bend[-5:]), axis=0) + 4e-16 * (abs(centre) + abs(rise[-8]) / _STEPS[-8])
+    noise = np.max(abs(curvature[-5:]), axis=0) + 4e-16 * (abs(centre) + abs(rise[-8]) / _STEPS[-8])
     flat = (rise == 0) | (up == down)
-    return _extrapolated(rise / h, noise / h, flat), _extrapolated(bend / h**2, 4 * noise / h**2, flat)
+    return _extrapolated(rise / h, noise / h, flat), _extrapolated(curvature / h**2, 4 * noise / h**2, flat)
 
 
 def _extrapolated(estimates: Any, noise: Any, flat: Any) -> tuple[Any, Any]:
@@ -74,5 +74,5 @@ def _fitted(function: Callable[[Any], Any], x: Any, centre: Any, direction: Any)
         found.append([[higher[k] * k / reach**k, errors[k] * k / reach**k] for k in (1, 2)])
     # Noise that the widest range shows is also in the narrower ones, so they serve only where it fails.
     first = np.argmax(np.isfinite(found).all(axis=(1, 2)), axis=0)
-    slope, bend = np.moveaxis(np.array(found)[first, :, :, np.arange(len(centre))], 0, -1)
-    return slope, bend
+    slope, curvature = np.moveaxis(np.array(found)[first, :, :, np.arange(len(centre))], 0, -1)
+    return slope, curvature

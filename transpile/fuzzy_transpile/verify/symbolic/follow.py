@@ -12,8 +12,9 @@ import numpy as np
 
 from ..findings import Branch
 from .library import holds_symbolic, meaning
-from .numbers import MARK, TOO_LONG, Constant, Run, Symbolic, binary, concrete, is_number
+from .numbers import Constant, Symbolic, binary, concrete, is_number
 from .rewrite import Site, rewritten
+from .run import MARK, TOO_LONG, Run
 
 _NOT_ENTERED = {"numpy", "scipy", "pandas", "matplotlib", "numba", *sys.stdlib_module_names}
 _NEED_THEIR_CALLER = (super, locals, globals, vars, eval, exec, dir)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .numbers import Symbolic, apply, binary, concrete, is_number, power, stepwise, valued
+from .numbers import Symbolic, apply, binary, concrete, is_number, power, step_of, stepwise, valued, whole_quotient
 from .steps import FORMULAS
 
 _ALIASES = {
@@ -24,7 +24,7 @@ _ALIASES = {
     "negative": "neg",
     "absolute": "fabs",
 }
-_STEPS = ("floor", "ceil", "trunc", "rint", "fix", "round", "around", "sign", "floor_divide")
+_STEPS = ("floor", "ceil", "trunc", "rint", "fix", "round", "around", "sign")
 _TESTS = ("isnan", "isinf", "isfinite", "isclose", "allclose", "isscalar", "isreal", "iscomplex", "signbit")
 
 
@@ -50,6 +50,8 @@ def meaning(function: Any) -> Callable[..., Any] | None:
         return None
 
     def call(*operands: Any, **options: Any) -> Any:
+        if name == "isclose" and len(operands) == 2 and all(map(is_number, operands)):
+            return _is_close(functools.partial(function, **options), *operands)
         if not options and all(map(is_number, operands)):
             return scalar(*operands)
         if not holds_symbolic(operands):
@@ -66,6 +68,8 @@ def _scalar(name: str, function: Any) -> Callable[..., Any] | None:
         return lambda *operands: power(function, *operands) if len(operands) == 2 else function(*operands)
     if name == "cbrt":  # sympy's is complex for a negative number.
         return lambda x: apply(name, function, x) if concrete(x) >= 0 else -apply(name, function, -x)
+    if name == "atan2":
+        return functools.partial(_angle, function)
     if name in FORMULAS:
         return functools.partial(apply, name, function)
     if name in _STEPS:
@@ -74,7 +78,8 @@ def _scalar(name: str, function: Any) -> Callable[..., Any] | None:
         return lambda *operands: function(*map(concrete, operands))
     others: dict[str, Callable[..., Any]] = {
         "fabs": lambda x: abs(x) if type(x) is Symbolic else function(x),
-        "copysign": lambda x, y: abs(x) * (-1.0 if y < 0 else function(1.0, concrete(y))),
+        "copysign": lambda x, y: abs(x) * stepwise(lambda at: function(1.0, at), y),
+        "floor_divide": lambda x, y: whole_quotient(function, x, y),
         "fmod": lambda x, y: _remainder(function, x, y),
         "remainder": lambda x, y: _remainder(function, x, y),
     }
@@ -82,8 +87,28 @@ def _scalar(name: str, function: Any) -> Callable[..., Any] | None:
 
 
 def _remainder(function: Any, x: Any, y: Any) -> Any:
-    rest = stepwise(function, x, y)
-    return valued(x - binary("mul", y, round((concrete(x) - rest) / concrete(y))), rest)
+    rest = function(concrete(x), concrete(y))
+    whole = whole_quotient(lambda a, b: round((a - function(a, b)) / b), x, y)
+    return valued(x - binary("mul", y, whole), rest)
+
+
+def _angle(function: Any, y: Any, x: Any) -> Any:
+    angle = apply("atan2", function, y, x)
+    if type(y) is Symbolic and type(angle) is Symbolic and concrete(x) < 0:  # It jumps from π to -π.
+        y.run.compare(y.step, step_of(0), angle.step)
+    return angle
+
+
+def _is_close(test: Callable[[Any, Any], Any], x: Any, y: Any) -> Any:
+    outcome = test(concrete(x), concrete(y))
+    if type(difference := binary("sub", x, y)) is not Symbolic:
+        return outcome
+
+    def side(distance: float) -> float:
+        return 0 if test(concrete(y) + distance, concrete(y)) else math.copysign(1, distance)
+
+    own = side(difference.value)
+    return outcome ^ (difference.run.jump(difference.step, side, own) != own)
 
 
 def _same(thing: Any) -> Any:

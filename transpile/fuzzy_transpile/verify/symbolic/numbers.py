@@ -2,68 +2,16 @@
 
 import math
 import operator
-import sys
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .steps import Step, depending_on, leading_to
+from .run import TOO_LONG, Run
+from .steps import Step
 
 PLAIN = (float, int, np.float64, np.integer)
-MARK = "<followed>"  # It ends the file name of rewritten code.
 _MOST_STEPS = 150_000
-TOO_LONG = "its run is too long"
-
-
-@dataclass(eq=False)
-class Run:
-    """What one run has met."""
-
-    lost: str = ""  # Why the steps are not the whole calculation.
-    reached: set[Any] = field(default_factory=set)
-    last_reached: Hashable = None
-    # At each place in the code, the first comparison with each sign of the difference.
-    comparisons: dict[tuple[Hashable, int], Step] = field(default_factory=dict)
-    magnitudes: dict[tuple[Hashable, int], Step] = field(default_factory=dict)  # Of those in abs, its result.
-    tie: bool = False  # A comparison came out equal, or a value was rounded.
-    kink: bool = False  # A tie inside abs, max or the like, where either side's slope is as good.
-    corners: set[Step] = field(default_factory=set)  # Each abs(0). It is a kink only if it flows on to an output.
-    functions: list[Step] = field(default_factory=list)  # The steps that are not plain arithmetic, used or not.
-    library_depth: int = 0
-    turn: int = 0  # Counts the comparisons in one call of a library, which share their place in the code.
-    length: int = 0
-
-    def lose(self, reason: str) -> None:
-        self.lost = self.lost or reason
-
-    def forget_comparisons(self, half_width: Step, ends: list[Step]) -> None:
-        """Drop those that only serve the flag, since they lead to no other value or derivative."""
-        of_flag = depending_on(half_width, self.comparisons.values())
-        tests = {key: step for key, step in self.comparisons.items() if step not in of_flag}
-        used = set(leading_to([*ends, *(step for key, step in tests.items() if key not in self.magnitudes)]))
-        self.comparisons = {
-            key: step for key, step in tests.items() if key not in self.magnitudes or self.magnitudes[key] in used
-        }
-
-    def compare(self, left: Any, right: Any, magnitude: Step | None = None) -> None:
-        a, b = concrete(left), concrete(right)
-        if not (math.isfinite(a) and math.isfinite(b)):
-            return
-        frame: Any = sys._getframe(1)
-        while frame.f_back and not frame.f_code.co_filename.endswith(MARK):
-            frame = frame.f_back
-        self.turn += 1
-        place = frame.f_code.co_filename, frame.f_lineno, frame.f_lasti, self.turn if self.library_depth else 0
-        sign = int(a > b) - int(a < b)
-        if (place, sign) not in self.comparisons:
-            self.comparisons[place, sign] = Step("sub", (step_of(left), step_of(right)), a - b)
-        if magnitude:
-            self.magnitudes[place, sign] = magnitude
-        elif not sign:
-            self.tie = True
-            self.kink |= self.library_depth > 0
 
 
 class Constant(float):
@@ -94,15 +42,14 @@ class Symbolic:
         raise TypeError("a cache must not keep a symbolic number")
 
     def __bool__(self) -> bool:
-        self.run.compare(self, 0)
-        return bool(self.value)
+        return bool(self.value) ^ self.run.compare(self.step, step_of(0))
 
     def __neg__(self) -> Any:
         return apply("neg", operator.neg, self)
 
     def __abs__(self) -> Any:
         magnitude = apply("neg" if self.value < 0 else 1, abs, self)
-        self.run.compare(self, 0, step_of(magnitude))
+        self.run.compare(self.step, step_of(0), step_of(magnitude))
         if not self.value:
             self.run.corners.add(step_of(magnitude))
         return magnitude
@@ -158,12 +105,19 @@ def apply(kind: str | int, compute: Callable[..., Any], *operands: Any) -> Any:
     return Symbolic(value, Step(kind, tuple(map(step_of, operands)), float(value)), run)
 
 
-def stepwise(compute: Callable[..., Any], *operands: Any) -> Any:
-    """A function that is constant between its jumps."""
-    for each in operands:
-        if type(each) is Symbolic:
-            each.run.tie = True
-    return compute(*map(concrete, operands))
+def stepwise(compute: Callable[..., Any], x: Any, *exact: Any) -> Any:
+    """A function of x that is constant between its jumps."""
+    rest = [concrete(each) for each in exact]
+    value = compute(concrete(x), *rest)
+    return x.run.jump(x.step, lambda at: compute(at, *rest), value) if type(x) is Symbolic else value
+
+
+def whole_quotient(compute: Callable[[Any, Any], Any], x: Any, y: Any) -> Any:
+    """A function that rounds x / y to a whole number."""
+    value = compute(concrete(x), concrete(y))
+    if Symbolic not in (type(x), type(y)) or type(quotient := binary("truediv", x, y)) is not Symbolic:
+        return value
+    return quotient.run.jump(quotient.step, lambda at: compute(at, 1.0), value)
 
 
 def valued(number: Any, value: Any) -> Any:
@@ -185,7 +139,7 @@ def power(compute: Callable[..., Any], base: Any, exponent: Any) -> Any:
 def binary(name: str, left: Any, right: Any) -> Any:
     compute = getattr(operator, name)
     if name == "floordiv":
-        return stepwise(compute, left, right)
+        return whole_quotient(compute, left, right)
     if name == "mod":
         whole = binary("floordiv", left, right)
         return valued(binary("sub", left, binary("mul", right, whole)), concrete(left) % concrete(right))
@@ -209,9 +163,8 @@ def _comparison(name: str) -> Callable[..., Any]:
     def method(self: Symbolic, other: Any) -> Any:
         if not is_number(other):
             return NotImplemented
-        if other is not self:
-            self.run.compare(self, other)
-        return getattr(operator, name)(self.value, concrete(other))
+        outcome = getattr(operator, name)(self.value, concrete(other))
+        return outcome if other is self else outcome ^ self.run.compare(self.step, step_of(other))
 
     return method
 

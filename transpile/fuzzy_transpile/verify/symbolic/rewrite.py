@@ -8,7 +8,7 @@ from types import CodeType
 from typing import Any
 
 from ..findings import Branch
-from .numbers import MARK
+from .run import MARK
 
 _OBSERVER = "\0observer"  # A constant that is replaced after compiling, so that no name of the model's is taken.
 _OPERATORS = {

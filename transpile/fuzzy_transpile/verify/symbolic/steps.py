@@ -4,12 +4,13 @@ No derivative is written here: sympy differentiates each step's formula, and the
 in proportion to the run's length, where differentiating one whole expression can take for ever.
 """
 
+import contextlib
 import decimal
 import functools
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from random import Random
 from typing import Any
@@ -66,6 +67,27 @@ def exactly(value: float) -> Any:
     return _NAMED.get(value) or (sympy.Rational(repr(value)) if math.isfinite(value) else sympy.nan)
 
 
+@contextlib.contextmanager
+def precisely() -> Iterator[None]:
+    with decimal.localcontext(_CONTEXT), mpmath.workdps(DIGITS):
+        yield
+
+
+def precise_value(expression: Any, operands: Sequence[Decimal]) -> Decimal:
+    """Of an expression in x0, x1, ... It is NaN at a pole, and where it would be complex."""
+    if not all(each.is_finite() for each in operands):
+        return Decimal("nan")
+    try:
+        return Decimal(str(+mpmath.mpf(_compiled(expression, len(operands))(*map(mpmath.mpf, map(str, operands))))))
+    except (ArithmeticError, TypeError, ValueError):
+        return Decimal("nan")
+
+
+@functools.lru_cache(maxsize=4096)
+def _compiled(expression: Any, count: int) -> Any:
+    return sympy.lambdify(sympy.symbols(f"x:{count}"), expression, "mpmath")
+
+
 def leading_to(ends: Iterable[Step]) -> list[Step]:
     """The steps that these depend on, in the order of the run."""
     found = set(ends)
@@ -90,7 +112,7 @@ def depending_on(start: Step, ends: Iterable[Step]) -> set[Step]:
 def table(ends: Sequence[Step], n: int, *, order: int = 2, rounding: Random | None = None) -> Table:
     """The derivatives up to `order`. With `rounding`, each operation errs as it might in floats."""
     jets: dict[Step, tuple[Any, dict[int, Any], dict[tuple[int, int], Any]]] = {}
-    with decimal.localcontext(_CONTEXT), mpmath.workdps(DIGITS):
+    with precisely():
         for step in leading_to(ends):
             operands = [jets[each] for each in step.operands]
             moving = tuple(at for at, jet in enumerate(operands) if jet[1])
@@ -107,11 +129,11 @@ def table(ends: Sequence[Step], n: int, *, order: int = 2, rounding: Random | No
                     gradient[i] = gradient.get(i, 0) + slope * inner
                 for pair, inner in operands[at][2].items():
                     hessian[pair] = hessian.get(pair, 0) + slope * inner
-            for (a, b), bend in zip(itertools.product(moving, repeat=2), parts[1 + len(moving) :], strict=True):
-                if bend and order == 2:
+            for (a, b), curvature in zip(itertools.product(moving, repeat=2), parts[1 + len(moving) :], strict=True):
+                if curvature and order == 2:
                     for (i, left), (j, right) in itertools.product(operands[a][1].items(), operands[b][1].items()):
                         if i <= j:
-                            hessian[i, j] = hessian.get((i, j), 0) + bend * left * right
+                            hessian[i, j] = hessian.get((i, j), 0) + curvature * left * right
             jets[step] = parts[0], gradient, hessian
     found = np.zeros((len(ends), n + 1, n + 1))
     for row, end in zip(found, ends, strict=True):
@@ -119,8 +141,8 @@ def table(ends: Sequence[Step], n: int, *, order: int = 2, rounding: Random | No
         row[0, 0] = value
         for i, slope in gradient.items():
             row[0, i + 1] = row[i + 1, 0] = slope
-        for (i, j), bend in hessian.items():
-            row[i + 1, j + 1] = row[j + 1, i + 1] = bend
+        for (i, j), curvature in hessian.items():
+            row[i + 1, j + 1] = row[j + 1, i + 1] = curvature
     return found
 
 
@@ -159,21 +181,8 @@ def _partials(kind: str | int, count: int, moving: tuple[int, ...]) -> Callable[
     value = formula(kind)(*symbols)
     first = [sympy.powsimp(value.diff(symbols[at])) for at in moving]
     parts = [value, *first, *(sympy.powsimp(slope.diff(symbols[at])) for slope in first for at in moving)]
-    compute: Callable[..., list[Any]] = sympy.lambdify(symbols, parts, "mpmath")
     if kind in _ARITHMETIC or isinstance(kind, int):
-        return compute  # These work on Decimals, which are far quicker than mpmath's numbers.
-    each_part = [sympy.lambdify(symbols, part, "mpmath") for part in parts]
-
-    def one(part: Callable[..., Any], operands: list[Any]) -> Decimal:
-        try:
-            return Decimal(str(+mpmath.mpf(part(*operands))))
-        except (ArithmeticError, TypeError, ValueError):  # A pole, or a complex number.
-            return Decimal("nan")
-
-    def through_mpmath(*operands: Any) -> list[Any]:
-        if not all(Decimal(each).is_finite() for each in operands):
-            return [Decimal("nan")] * len(parts)
-        converted = [mpmath.mpf(str(each)) for each in operands]
-        return [one(part, converted) for part in each_part]
-
-    return through_mpmath
+        # These work on Decimals, which are far quicker than mpmath's numbers.
+        compute: Callable[..., list[Any]] = sympy.lambdify(symbols, parts, "mpmath")
+        return compute
+    return lambda *operands: [precise_value(part, [Decimal(each) for each in operands]) for part in parts]

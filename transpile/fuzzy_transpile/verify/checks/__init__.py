@@ -1,0 +1,1 @@
+"""The checks that are made at one point, a module for each."""
