@@ -2,6 +2,7 @@
 
 A block with title="name" is written to that file, and one with excerpt="name" must stand in that file. A python block
 is run. In a console block each `$` line is run, and the lines below it must appear in its output, in order.
+Each must exit with 0, so a page that shows a failure also shows its code: `|| echo "exit code $?"`.
 """
 
 import importlib
@@ -25,6 +26,7 @@ def run_console(block):
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "PYTHONUTF8": "1",
     }
+    assert block.startswith("$ "), f"this block starts with no command:\n{block}"
     for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
         done = subprocess.run(
             command, shell=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=environment
@@ -32,7 +34,7 @@ def run_console(block):
         printed = (line.rstrip() for line in done.stdout.splitlines())
         for line in shown.splitlines():
             assert line == "..." or line.rstrip() in printed, f"{command} did not print {line!r}:\n{done.stdout}"
-        assert done.returncode == 0 or shown, f"{command} failed:\n{done.stdout}"
+        assert done.returncode == 0, f"{command} failed:\n{done.stdout}"
 
 
 @pytest.mark.parametrize(
@@ -43,7 +45,10 @@ def test_the_examples_run(page, write, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "model_fuzzy", raising=False)
     namespace = {"__name__": "__main__"}
-    for language, role, name, block in BLOCK.findall(page.read_text(encoding="utf-8")):
+    text = page.read_text(encoding="utf-8")
+    blocks = BLOCK.findall(text)
+    assert 2 * len(blocks) == len(re.findall("^ *```", text, re.MULTILINE)), "a block has no language, or is indented"
+    for language, role, name, block in blocks:
         if role == "title":
             write(name, block.encode())
         elif role == "excerpt":

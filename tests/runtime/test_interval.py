@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fuzzy_runtime import LUKASIEWICZ, FuzzyInterval
+from fuzzy_runtime.errors import BadValue
 
 
 def test_arithmetic():
@@ -66,5 +67,5 @@ def test_ordinary_intervals():
     ],
 )
 def test_nonsense_is_refused(make):
-    with pytest.raises(ValueError):
+    with pytest.raises(BadValue):
         make()

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from fuzzy_runtime import Measurement, PropagationError, UncertaintyWarning, correlated
+from fuzzy_runtime.errors import BadValue
 from fuzzy_runtime.method import propagation
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -60,7 +61,7 @@ def test_the_interval_is_the_same_under_every_norm(model):
 
 @pytest.mark.parametrize("options", [{"alpha": 0}, {"alpha": 95}, {"alpha": "5%"}, {"order": 3}, {"norm": "min"}])
 def test_bad_options(model, options):
-    with pytest.raises(ValueError):
+    with pytest.raises(BadValue):
         model.product.using(**options)
 
 

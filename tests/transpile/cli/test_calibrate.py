@@ -76,7 +76,7 @@ def test_bad_input_writes_nothing(cli, write, tmp_path, text, words, message):
 
 
 def test_a_saved_calibration_inverts_readings(cli):
-    cli("calibrate", "c.csv", "-o", "c.json")
+    assert cli("calibrate", "c.csv", "-o", "c.json").status == 0
     assert "x = 2.50 ± 0.50" in cli("calibrate", "c.json", "--reading", 7).out
 
 

@@ -99,7 +99,7 @@ def test_a_file_that_is_not_ours_is_overwritten_only_if_it_is_named(write, cli):
 
 
 def test_an_unchanged_output_is_left_untouched(write, cli, tmp_path):
-    cli(write("model.py", SQUARE))
+    assert cli(write("model.py", SQUARE)).status == 0
     before = (tmp_path / "model_fuzzy.py").stat()
     assert cli("model.py").out.startswith("up to date")
     after = (tmp_path / "model_fuzzy.py").stat()
@@ -115,7 +115,7 @@ def test_check_notices_each_kind_of_change(write, cli, tmp_path):
     def reason(*more):
         done = cli("model.py", "--check", *more)
         assert done.status == 1
-        cli("model.py")
+        assert cli("model.py").status == 0
         assert cli("model.py", "--check") == (0, "", "")
         return done.err.splitlines()[0].removeprefix("model_fuzzy.py: error: ")
 

@@ -42,11 +42,16 @@ def call(function, case):
 def test_a_sound_case_is_right_and_gives_no_warning(load, name):
     case = CASES[name]
     f = load(case["source"], functions=["f"]).f
-    assert call(f, case)[0].form == case.get("form", call(f, case)[0].form)
+    if "form" in case:
+        assert {result.form for result in call(f, case)} == {case["form"]}
+    assert {result.form for result in call(traced(f), case)} == {"traced"}
+    at = {name: np.array(x, float) if np.ndim(x) else x for name, x in case["at"].items()}
+    values = [leaf for _, leaf in leaves(f.original(**at, **case.get("exact", {})))]
     scale, gradients, hessians = differences(f.original, case)
     for model in (f, traced(f)):
-        for result, gradient, hessian in zip(call(model, case), gradients, hessians, strict=True):
-            size = max(abs(result.value), abs(gradient).max(), abs(hessian).max())
+        for result, value, gradient, hessian in zip(call(model, case), values, gradients, hessians, strict=True):
+            size = max(abs(value), abs(gradient).max(), abs(hessian).max())
+            assert result.value == pytest.approx(value, rel=0, abs=1e-11 * size)
             np.testing.assert_allclose(result.gradient * scale, gradient, rtol=0, atol=1e-7 * size)
             np.testing.assert_allclose(result.hessian * np.outer(scale, scale), hessian, rtol=0, atol=1e-4 * size)
             assert result.warnings == []

@@ -34,7 +34,7 @@ def report(cli, write):
 
 
 def test_the_page_has_its_parts_and_needs_nothing_else(report, cli):
-    cli("model.py")
+    assert cli("model.py").status == 0
     assert report().status == 0
     page = Page()
     for text in ("power = (1.0000 ± 0.0020) W", "Budget", "power: proved", "second order", "cut at α = 0.05", "sympy"):
@@ -43,13 +43,13 @@ def test_the_page_has_its_parts_and_needs_nothing_else(report, cli):
         assert hashlib.sha256(Path(name).read_bytes()).hexdigest() in page.text
     assert "in memory" not in page.text
     assert page.tags.count("svg") == 2 and not {"script", "link", "img"} & set(page.tags)
-    assert all(value.startswith("#") for name, value in page.attributes if name in ("href", "src"))
+    assert {value[0] for name, value in page.attributes if name in ("href", "xlink:href", "src")} == {"#"}
     ids = [value for name, value in page.attributes if name == "id"]
-    assert len(ids) == len(set(ids))
+    assert len(ids) == len(set(ids)) > 0
 
 
 def test_each_statement_stands_beside_its_derivatives(report):
-    report()
+    assert report().status == 0
     rows = re.findall(
         r'<div class="row"><div class="model">(.*?)</div><div>(.*)',
         Page().html.replace("</div>\n</div><div>", "</div></div><div>"),
@@ -69,7 +69,7 @@ def test_limits(limits, word, report):
 
 
 def test_a_failed_verification_is_plain_and_decides_nothing(report, cli, write):
-    cli("model.py")
+    assert cli("model.py").status == 0
     path = Path("model_fuzzy.py")
     path.write_text(re.sub(r"(\n +dresult_dv = )", r"\g<1>0.5 * ", path.read_text("utf-8"), count=1), "utf-8")
     assert report("--limits", 0, 2).status == 1

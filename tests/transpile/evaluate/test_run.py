@@ -208,13 +208,14 @@ def test_a_model_that_writes_a_file_is_warned_about(write, cli):
 def test_a_verdict_says_when_the_result_is_doubted_or_was_traced(write, cli):
     write("model.py", "def f(x, gains):\n    return round(sum(g * x for g in gains), 3)\n")
     write("model.toml", "[inputs]\nx = { value = 2.01234, std = 0.1 }\ngains = { value = [1.0, 2.0], std = 0.1 }\n")
-    cli("model.py")
-    assert "interval is not to be trusted" in cli("verify", "model.py", "--trials", "1000").out
+    assert cli("model.py").status == 0
+    done = cli("verify", "model.py", "--trials", "1000")
+    assert done.status == 1 and "FAILED: the result at the given inputs is not to be trusted" in done.out
     write("model.py", "def f(x, gains):\n    return sum(g * x for g in gains)\n")
-    cli("model.py")
+    assert cli("model.py").status == 0
     assert "traced at the given inputs" in cli("verify", "model.py", "--trials", "1000").out
 
 
 def test_a_print_with_percent_formatting_does_not_stop_a_proof(write, cli):
-    cli(write("model.py", 'def f(x):\n    print("x = %.3f, %g" % (x, x * x))\n    return x * x\n'))
+    assert cli(write("model.py", 'def f(x):\n    print("x = %.3f, %g" % (x, x * x))\n    return x * x\n')).status == 0
     assert cli("verify", "model.py").out.startswith("f: proved")

@@ -103,7 +103,9 @@ def test_a_sample_of_rows_is_probed(run):
 
 
 def test_a_calibrated_column(run, cli, write):
-    cli("calibrate", write("c.csv", "x,y1,y2\n0,1,2\n4,9,12\n"), "-o", "c.json")  # y = 1 + 2x and y = 2 + 2.5x
+    assert (
+        cli("calibrate", write("c.csv", "x,y1,y2\n0,1,2\n4,9,12\n"), "-o", "c.json").status == 0
+    )  # y = 1 + 2x and y = 2 + 2.5x
     inputs = '[inputs]\nx = { column = "raw", calibration = "c.json" }'
     _, rows = run("raw\n7\n17\n-9\n", inputs, "def f(x):\n    return 10 * x\n")
     assert column(rows[:2], "f_low") == approx([20, 60]) and column(rows[:2], "f_high") == approx([30, 80])
@@ -115,7 +117,7 @@ def test_a_calibrated_column(run, cli, write):
 def test_a_saved_result_serves_every_row_and_an_array_gives_columns(run, cli, write):
     write("first.py", "def first(a):\n    return 2 * a\n")
     write("first.toml", "[inputs]\na = { value = 1, systematic = 0.1 }")
-    cli("run", "first.py", "--save", "r.json")
+    assert cli("run", "first.py", "--save", "r.json").status == 0
     model = "import numpy as np\ndef f(v, r):\n    return np.array([v + r, v * r])\n"
     _, rows = run("v\n" + "3\n" * 70, '[inputs]\nv = {}\nr = { result = "r.json" }', model)
     assert column(rows, "f[0]") == [5] * 70 and column(rows, "f[1]_systematic") == approx([0.6] * 70)
@@ -149,7 +151,7 @@ def test_other_cells_pass_through_and_none_becomes_a_formula(run, cell):
 def test_the_results_keep_the_tables_conventions(run, tmp_path):
     (row,) = run("v;Prüfer\r\n-1,5;Дави\r\n".encode("utf-16"), separator=";")[1]
     assert (row["v"], row["Prüfer"], row["power"]) == ("-1,5", "Дави", "1,125")
-    run("v,name\n2,Дави\n".encode("cp1251"))
+    assert run("v,name\n2,Дави\n".encode("cp1251"))[0].status == 0
     assert "2,Дави,2.0," in (tmp_path / "out.csv").read_text("cp1251")
 
 
@@ -167,14 +169,14 @@ def test_workbooks_in_and_out(run, cli):
     book.save(file := io.BytesIO())
     (row,) = run(file.getvalue(), INPUTS.replace('"1%"', '{ column = "dv" }'))[1]
     assert (row["dv"], float(row["power_systematic"])) == ("1%", approx(0.04))
-    cli("run", "model.py", "--data", "log.csv", "-o", "out.xlsx")
+    assert cli("run", "model.py", "--data", "log.csv", "-o", "out.xlsx").status == 0
     cells = openpyxl.load_workbook("out.xlsx").active[2]
     assert [cell.value for cell in cells[:5]] == [-2, 0.01, datetime.datetime(2024, 1, 2), "=cmd()", 2]
     assert cells[3].data_type == "s"
 
 
 def test_text_to_a_workbook(run):
-    run("v;id;note\n-1,5;007;\x1b[0m\nx;12;#N/A\n", INPUTS, MODEL, "-o", "out.xlsx")
+    assert run("v;id;note\n-1,5;007;\x1b[0m\nx;12;#N/A\n", INPUTS, MODEL, "-o", "out.xlsx")[0].status == 0
     _, good, bad = openpyxl.load_workbook("out.xlsx").active.values
     assert (good[:2], good[3], bad[:4]) == ((-1.5, "007"), 1.125, ("x", 12, "#N/A", None))
 
@@ -228,13 +230,13 @@ def test_a_terminal_gets_a_progress_bar(run, monkeypatch):
     assert "%" not in run("v\n2\n")[0].err
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys, "stderr", terminal := type("Terminal", (io.StringIO,), {"isatty": lambda _: True})())
-    run("v\n2\n")
+    assert run("v\n2\n")[0].status == 0
     assert "100%" in terminal.getvalue()
 
 
 def test_memory_does_not_grow_with_the_table(run, cli, write, monkeypatch):
     monkeypatch.setattr(table, "CHUNK", 1000)
-    run("v\n" + "1.5\n" * 100)
+    assert run("v\n" + "1.5\n" * 100)[0].status == 0
     peaks = []
     for count in 4_000, 20_000:
         write("log.csv", "v\n" + "1.5\n" * count)

@@ -129,6 +129,7 @@ def test_a_calibrations_coverage_is_only_a_note(verify, cli, write):
     ],
     ids=["solve_ivp", "fsolve", "quad", "minimize_scalar"],
 )
-def test_solvers_pass_at_their_default_tolerances(source, verify):
+def test_solvers_pass_at_their_default_tolerances(source, verify, monkeypatch):
+    monkeypatch.setattr("fuzzy_transpile.verify.function.SEARCH_SECONDS", 0)  # The given point, and one more.
     found = verify(source, inputs(x=0.7), trials=100)
     assert found["passed"], found

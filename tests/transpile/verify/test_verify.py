@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import tomllib
 from pathlib import Path
 
@@ -42,6 +43,18 @@ def test_awkward_models_are_right_and_pass_unless_they_warn(file, name, verify):
     found = verify("import math\nimport numpy as np\n" + case["source"], f'function = "f"\n[inputs]\n{inputs}')
     assert found["functions"][0]["failures"] == [] and statuses(found) != {"f": "not checked"}
     assert found["passed"] == (not case.get("doubtful")), found
+
+
+def test_a_module_of_format_1_verifies_and_can_fail(cli, write):
+    code = (FIXTURES / "formats" / "module_1.py").read_text("utf-8")
+    first, last = map(int, re.search(r"lines=\((\d+), (\d+)\)", code).groups())
+    model = "".join(code.splitlines(keepends=True)[first - 1 : last])
+    write("model.py", re.sub(r"\b_(level|total)_\w+", r"\1", model).encode())
+    write("model_fuzzy.py", code.encode())
+    done = cli("verify", "model.py")
+    assert done.status == 0 and "level: proved" in done.out, done
+    write("model_fuzzy.py", re.sub(r"(\n +d\w+_dx = )", r"\g<1>1.001 * ", code, count=1).encode())
+    assert "is wrong in _level_derivatives" in cli("verify", "model.py").out
 
 
 def test_a_solvers_noise_is_no_failure(verify):
@@ -158,7 +171,7 @@ def test_bad_input(cli, write):
     done = cli("verify", "model.py")
     assert done.status == 2 and "fuzzy-transpile model.py" in done.err
     Path("out").mkdir()
-    cli("model.py", "-o", "out/made.py")
+    assert cli("model.py", "-o", "out/made.py").status == 0
     assert cli("verify", "model.py", "--generated", "out/made.py").status == 0
     write("model.toml", INPUTS.replace("100.0", "0.0"))
     done = cli("verify", "model.py", "--generated", "out/made.py")
