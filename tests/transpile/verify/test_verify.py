@@ -52,7 +52,7 @@ def test_a_module_of_format_1_verifies_and_can_fail(cli, write):
     write("model.py", re.sub(r"\b_(level|total)_\w+", r"\1", model).encode())
     write("model_fuzzy.py", code.encode())
     done = cli("verify", "model.py")
-    assert done.status == 0 and "level: proved" in done.out, done
+    assert done.status == 0 and "level: checked against sympy (expanded" in done.out, done
     write("model_fuzzy.py", re.sub(r"(\n +d\w+_dx = )", r"\g<1>1.001 * ", code, count=1).encode())
     assert "is wrong in _level_derivatives" in cli("verify", "model.py").out
 

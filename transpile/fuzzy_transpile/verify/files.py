@@ -64,7 +64,9 @@ class Files:
             return
         self._compare_copy()
         if self.code != self.fresh.text.code and not self.problems:
-            why = "was edited" if now.version == self.header.version else f"was made by version {self.header.version}"
+            # The first line names the version and the format.
+            is_ours = self.code.partition("\n")[0] == self.fresh.text.code.partition("\n")[0]
+            why = "was edited" if is_ours else f"was made by another release (version {self.header.version})"
             self.notes.append(f"{self.path.name} {why}. It is judged by its numbers.")
 
     def _compare_copy(self) -> None:
