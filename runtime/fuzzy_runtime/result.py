@@ -3,36 +3,43 @@
 import html
 import os
 from collections.abc import Iterator
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
 from .errors import PropagationError
 from .interval import FuzzyInterval
 from .measurement import Measurement
+from .method.derivatives import Floats
 from .method.evaluation import Evaluation
 from .method.gum import Covariance, Gum
 from .method.inputs import Inputs
 from .method.matrices import MOST_DENSE, check_fits, dense
 from .method.propagation import random_parts, tuples
-from .method.settings import DEFAULT
+from .method.settings import DEFAULT, Settings
 from .rounding import formatted
 from .storage import saved
 
 _MOST_BUDGET_ROWS = 2_000_000
 
+# A float, or an array if the model returns one. Only the caller knows which, so the array is spelt Any: a type checker
+# then takes the float's operations and the array's, and asks for no test between them.
+FloatOrArray: TypeAlias = float | Any
+
 
 class Result:
     """A model's output. For an array, every field has the array's shape in front, and `result[i]` is one element.
 
-    `value` is what the original function returns, and `interval` is (low, high) at the evaluation's α. All else is
-    computed when it is asked for. A result may be passed to another model, and keeps its dependence on its inputs.
+    All but `value` and `interval` is computed when it is asked for. A result may be passed to another model, and keeps
+    its dependence on its inputs.
     """
 
     __slots__ = ("_call", "_outputs", "_tuple", "_warnings", "interval", "value")
 
-    value: Any
-    interval: tuple[Any, Any]
+    value: FloatOrArray
+    """What the original function returns."""
+    interval: tuple[FloatOrArray, FloatOrArray]
+    """(low, high): the value ± the half-width."""
     _tuple: tuple[Any, ...]  # It starts with Δ₀ and σ.
     # An Evaluation; or, from the quick path, (model, arguments, derivatives), which gives one on demand.
     _call: Any
@@ -58,9 +65,10 @@ class Result:
         return evaluation
 
     @property
-    def _settings(self) -> Any:
+    def _settings(self) -> Settings:
         call = self._call
-        return call[0]._settings if isinstance(call, tuple) else call.inputs.settings
+        chosen: Settings = call[0]._settings if isinstance(call, tuple) else call.inputs.settings
+        return chosen
 
     @property
     def _rows(self) -> list[int]:
@@ -78,6 +86,7 @@ class Result:
 
     @property
     def first_order(self) -> FuzzyInterval:
+        """The error from the gradient alone."""
         if self._settings.order == 1:
             return self.fuzzy
         systematic, sigma = tuples(self._evaluation.g[self._rows], None, self._evaluation.inputs)
@@ -85,10 +94,12 @@ class Result:
 
     @property
     def alpha(self) -> float:
+        """The degree of belief at which `interval` is cut: 0.05 for 95 %."""
         return float(self._settings.alpha)
 
     @property
-    def half_width(self) -> Any:
+    def half_width(self) -> FloatOrArray:
+        """Δ₀ + k(α)·σ."""
         return self._tuple[0] + self._settings.k * self._tuple[1]
 
     @property
@@ -103,19 +114,23 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
+        """The reasons not to trust the interval, each with its line. Those of its inputs are among them."""
         return list(getattr(self, "_warnings", ()))
 
     @property
     def inputs(self) -> list[str]:
+        """The names of the measured inputs, in the order of `gradient`. An array has one for each element."""
         return list(self._evaluation.inputs.names)
 
     @property
-    def gradient(self) -> Any:
+    def gradient(self) -> Floats:
+        """The sensitivity coefficients: the derivative by each of `inputs`, along the last axis."""
         check_fits((len(self._rows), self._evaluation.inputs.n), "the gradient")
-        return self._shaped(self._evaluation.gradients(self._rows))
+        return np.asarray(self._shaped(self._evaluation.gradients(self._rows)))
 
     @property
-    def hessian(self) -> Any:
+    def hessian(self) -> Floats:
+        """The second derivatives by each pair of `inputs`, along the last two axes."""
         n = self._evaluation.inputs.n
         check_fits((*np.shape(self.value), n, n), "the Hessian")
         if not np.ndim(self.value):
@@ -125,10 +140,11 @@ class Result:
         hessians = np.zeros((len(self._rows), n, n))
         for index, row in enumerate(self._rows):
             hessians[index] += dense(self._evaluation.hessian(row))
-        return self._shaped(hessians)
+        return np.asarray(self._shaped(hessians))
 
     @property
     def gum(self) -> Gum:
+        """The same result in the terms of JCGM 100: standard uncertainty, degrees of freedom and coverage factor."""
         evaluation, rows = self._evaluation, self._rows
         std, dof = evaluation.covariance.std_and_dof(evaluation.g[rows])
 
@@ -147,7 +163,7 @@ class Result:
         """
         evaluation, inputs = self._evaluation, self._evaluation.inputs
         if np.ndim(self.value):
-            if (count := self.value.size * inputs.n) > _MOST_BUDGET_ROWS:
+            if (count := np.size(self.value) * inputs.n) > _MOST_BUDGET_ROWS:
                 raise PropagationError(f"these budgets would have {count:,} rows. Take one: result[i].budget")
             return [element.budget for element in self]
         g, e = dense(evaluation.g[self._rows]), dense(evaluation.e[self._rows])
@@ -168,13 +184,21 @@ class Result:
         return sorted(rows, key=lambda row: -row["contribution"])
 
     def probe(self) -> list[str]:
-        """Run the original function around the point, and return a warning wherever the bound does not hold."""
+        """Run the original function around the point, and warn wherever the derivatives do not describe it.
+
+        A result that was suspect has been probed already, and has these among its `warnings`.
+        """
         return self._evaluation.probe(self._rows)
 
     def conformity(self, low: float, high: float) -> str:
-        """Whether the interval lies inside the limits ("conforms"), outside ("does not conform") or is "undecided"."""
+        """Whether the interval lies inside the limits ("conforms"), outside ("does not conform") or is "undecided".
+
+        An interval that has a warning decides nothing.
+        """
         if not low <= high or np.ndim(self.value):
             raise PropagationError(f"conformity needs a single result and limits low <= high, not {low} and {high}")
+        if self.warnings:
+            return "undecided"
         if low <= self.interval[0] and self.interval[1] <= high:
             return "conforms"
         return "does not conform" if self.interval[1] < low or high < self.interval[0] else "undecided"
@@ -209,8 +233,8 @@ class Result:
 
     def __format__(self, spec: str) -> str:
         if not np.ndim(self.value):
-            return formatted(self.value, self.half_width, spec)
-        count = len(self.value)
+            return formatted(self.value, self.half_width, spec, is_doubted=bool(self.warnings))
+        count = len(self._array())
         shown = range(count) if count <= 20 else (0, 1, 2, None, count - 2, count - 1)
         return f"[{', '.join('...' if index is None else format(self[index], spec) for index in shown)}]"
 
@@ -236,12 +260,23 @@ def _cell(key: str, content: Any) -> str:
     return html.escape(content or "")
 
 
+def probed(result: Result) -> Result:
+    """A copy whose warnings include the probe's, whether or not the result was suspect."""
+    twin = Result()
+    for name in Result.__slots__:
+        if hasattr(result, name):
+            setattr(twin, name, getattr(result, name))
+    twin._warnings = tuple(dict.fromkeys(result.warnings + result.probe()))
+    return twin
+
+
 def correlation(a: Result | Measurement, b: Result | Measurement) -> float:
     """The correlation coefficient of two results in the GUM view. It is 0 where one has no uncertainty."""
     return float(correlation_matrix([a, b])[0, 1])
 
 
 def correlation_matrix(quantities: list[Result | Measurement]) -> Any:
+    """The correlation coefficient of each pair."""
     if any(not isinstance(each, Result | Measurement) or np.ndim(each.value) for each in quantities):
         raise PropagationError("correlation takes single results; pick an array's elements with result[i]")
     named = [each._evaluation.inputs.named() if isinstance(each, Result) else [("", "", each)] for each in quantities]

@@ -63,8 +63,7 @@ def _entry(output: Output, limits: Limits) -> dict[str, Any]:
 
 
 def conformity(output: Output, limits: Sequence[float]) -> str:
-    """An interval that is not to be trusted decides nothing."""
-    return "undecided" if output.warnings else output.result.conformity(*limits)
+    return output.result.conformity(*limits)
 
 
 def with_unit(text: str, unit: str | None) -> str:
@@ -80,7 +79,7 @@ def show(case: LoadedModel, outputs: Sequence[Output], limits: Limits) -> None:
         print(f"{printable(output.name)} = {with_unit(str(result), unit)}")
         print(f"  systematic bound  {with_unit(f'{result.fuzzy.systematic:.3g}', unit)}")
         print(f"  random σ          {with_unit(f'{result.fuzzy.sigma:.3g}', unit)}")
-        bounded = " (an upper bound)" * (result.curvature == "bound")
+        bounded = " (an upper bound)" if result.curvature == "bound" else ""
         under = f"α = {chosen.alpha:g}, {chosen.norm.name} norm, order {chosen.order}{bounded}"
         print(f"  half-width        bound + {chosen.k:.3f} σ, at {under}")
         dof = "∞" if gum.dof > 1e6 else f"{math.floor(gum.dof * 10 + 1e-9) / 10:g}"
@@ -115,7 +114,8 @@ def _budget(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[str]]]:
         ]
         for row in rows[:_MOST_ROWS]
     ]
-    cells += [[f"and {len(rows) - _MOST_ROWS:,} more"]] * (len(rows) > _MOST_ROWS)
+    if len(rows) > _MOST_ROWS:
+        cells.append([f"and {len(rows) - _MOST_ROWS:,} more"])
     return ["input", "value", "bound", "σ", "sensitivity", "of bound", "of σ²"], cells
 
 

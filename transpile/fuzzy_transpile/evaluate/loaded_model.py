@@ -13,6 +13,7 @@ from fuzzy_runtime.errors import BadValue
 from fuzzy_runtime.generated import loader
 from fuzzy_runtime.method.inputs import element_name
 from fuzzy_runtime.method.settings import settings
+from fuzzy_runtime.result import probed
 from fuzzy_runtime.structure import Route, leaves, part_at
 
 from ..building.project import options_for
@@ -80,10 +81,9 @@ class LoadedModel:
         outputs = []
         for name, (_, whole) in zip(self.output_names([route for route, _ in results], returned), results, strict=True):
             for index in np.ndindex(np.shape(whole.value)):
-                result = whole[index] if index else whole
                 with running(self.path, quiet=True):
-                    doubts = list(dict.fromkeys(result.warnings + result.probe()))
-                outputs.append(Output(element_name(name, index), self.inputs.units.get(name), result, doubts))
+                    result = probed(whole[index] if index else whole)
+                outputs.append(Output(element_name(name, index), self.inputs.units.get(name), result, result.warnings))
         return outputs
 
     def output_names(self, routes: list[Route], returned: Any) -> list[str]:
