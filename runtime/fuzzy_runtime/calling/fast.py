@@ -1,10 +1,11 @@
-"""The quick path of a call: independent scalar measurements, expanded code, and nothing suspect.
+"""The quick path of a call: independent scalar measurements, expanded code, and nothing to warn of.
 
 It is written out for each model's signature, as `dataclasses` does, because packing and looping over the arguments
 would cost more than a small model's derivatives. Whatever it is unsure of goes to `Model._in_full`.
 """
 
 import inspect
+import itertools
 import math
 import textwrap
 from collections.abc import Callable
@@ -18,11 +19,11 @@ from ..method.derivatives import is_output
 from ..method.probe import MOST_WIDENING, REACH, is_strongly_curved
 from ..method.settings import Settings
 from ..result import Result
-from ..structure import Route, map_leaves
+from ..structure import Route, leaves, map_leaves
 from .full import NOT_RUN, WHOLE_NUMPY, as_python, has_value
 
 _TEMPLATE = """
-def make(settings, k, derivatives, interval, expansion):
+def make(settings, k, derivatives, interval):
     def call(model, {parameters}):
         arguments = ({arguments})
         numpy = False
@@ -60,10 +61,10 @@ _OPTION = """\
 """
 _BODY = """\
 raw = {run}
-if {decided} and isinstance({slopes}, float):
+if {is_real}:
     value = raw[0]
     bounds = interval(raw, {errors})
-    if {single}:
+    if {single} and {decided}:
         bound = bounds[0]
         half_width = bound[0] + k * bound[1]
         high = value + half_width
@@ -74,10 +75,11 @@ if {decided} and isinstance({slopes}, float):
             result._tuple = bound
             result._call = (model, arguments, raw)
             return result
-    elif results := several(expansion, slope_columns, (model, arguments, raw), bounds, ({errors}), k):
+    if results := general((model, arguments, raw), ({values}), bounds, ({errors}), ({input_reaches})):
         return results
 """
 _PLAIN = frozenset({float, int, bool, str, type(None)})
+_MOST_KEYS_IN_PAIRS = 5  # Up to here, comparing them is quicker than making a set.
 _NUMPY = (np.float64, *WHOLE_NUMPY)
 
 # For each output, the place of each slope among what the expanded code returns, and the number of its input.
@@ -97,17 +99,16 @@ def shortcut(signature: inspect.Signature, expansion: Expansion, chosen: Setting
         "NUMPY": _NUMPY,
         "errstate": np.errstate,
         "hypot": math.hypot,
-        "slope_columns": slope_columns,
         "ready": _ready,
         "is_plain_table": _is_plain_table,
         "is_numpy": _is_numpy,
         "run_with_numpy": _run_with_numpy,
-        "several": _several,
+        "general": _General(signature, expansion, slope_columns, chosen.k).results,
     }
     source = _source(list(signature.parameters), expansion, slope_columns)
     exec(compile(source, "<fuzzy_runtime.shortcut>", "exec"), namespace)
     make: Any = namespace["make"]
-    call: Callable[..., Any] = make(chosen, chosen.k, expansion.derivatives, expansion.interval, expansion)
+    call: Callable[..., Any] = make(chosen, chosen.k, expansion.derivatives, expansion.interval)
     return _with_signature(call, signature)
 
 
@@ -117,24 +118,37 @@ def _source(names: list[str], expansion: Expansion, slope_columns: _SlopeColumns
     reaches = "".join(f"reach{names.index(name)}, " for name in expansion.reaches)
     slopes = [f"raw[{at}]" for columns in slope_columns.values() for at, _ in columns]
     parts = {
+        "values": values,
+        "input_reaches": "".join(f"reach{i}, " for i in inputs),
         "errors": "".join(f"error{i}, " for i in inputs),
         "decided": "False" if expansion.edges else "not raw[-1]" if expansion.reaches else "True",
-        "slopes": _sum(slopes),  # It is complex if any of them is.
         "single": "isinstance(value, float)" if list(expansion.outputs) == [()] else "False",
         **_tests_of_one_result(inputs, slope_columns.get((), [])),
     }
+    # A complex slope must not pass. Python's complex numbers raise in the tests that follow, but numpy's do not.
+    is_real = f"isinstance({_sum(slopes)}, float)"
+    may_hide_numpy = not all(isinstance(marks, str) for marks in expansion.outputs.values())  # Format 1 does not say.
     run = f"derivatives({values}{reaches})"
-    checked_run = f"run_with_numpy(model, derivatives, ({values}), ({reaches}))"
+    checked_run = f"run_with_numpy(model, derivatives, ({values}), ({reaches})) if numpy else {run}"
+    with_numpy = _BODY.format(run=checked_run, is_real=is_real, **parts)
+    without_numpy = _BODY.format(run=run, is_real=is_real if may_hide_numpy else "True", **parts)
     return _TEMPLATE.format(
         parameters=", ".join(f"p{i}" for i in range(len(names))),
         arguments="".join(f"p{i}, " for i in range(len(names))),
         uses_numpy=expansion.uses_numpy,
         unpack="".join((_INPUT if i in inputs else _OPTION).format(i=i) for i in range(len(names))),
-        # None marks a measurement that is unsuited, and a smaller set shows it, or one that is passed twice.
-        unsuited=f"len({{None, {', '.join(f'key{i}' for i in inputs)}}}) <= {len(inputs)}",
-        with_numpy=textwrap.indent(_BODY.format(run=f"{checked_run} if numpy else {run}", **parts), " " * 20),
-        without_numpy=textwrap.indent(_BODY.format(run=run, **parts), " " * 16),
+        unsuited=_unsuited([f"key{i}" for i in inputs]),
+        with_numpy=textwrap.indent(with_numpy, " " * 20),
+        without_numpy=textwrap.indent(without_numpy, " " * 16),
     )
+
+
+def _unsuited(keys: list[str]) -> str:
+    """The condition that a measurement is unsuited, which its key of None shows, or that one is passed twice."""
+    if len(keys) > _MOST_KEYS_IN_PAIRS:
+        return f"len({{None, {', '.join(keys)}}}) <= {len(keys)}"
+    tests = [f"{key} is None" for key in keys] + [f"{a} == {b}" for a, b in itertools.combinations(keys, 2)]
+    return " or ".join(tests) or "False"
 
 
 def _tests_of_one_result(inputs: list[int], columns: list[tuple[int, int]]) -> dict[str, str]:
@@ -144,7 +158,10 @@ def _tests_of_one_result(inputs: list[int], columns: list[tuple[int, int]]) -> d
     """
     weight = {number: f"bound[{2 + number}]" for number in range(len(inputs))}
     exact = {number: f"not reach{i}" for number, i in enumerate(inputs)}
-    mild = {number: f"{weight[number]} < {MOST_WIDENING} * abs(raw[{at}]) or " for at, number in columns}
+    mild = {
+        number: "".join(f"{weight[number]} < {factor} * raw[{at}] or " for factor in (MOST_WIDENING, -MOST_WIDENING))
+        for at, number in columns
+    }
     systematic = _sum([f"abs(raw[{at}]) * error{inputs[number]}[0]" for at, number in columns])
     sigmas = "".join(f"raw[{at}] * error{inputs[number]}[1], " for at, number in columns)
     return {
@@ -210,33 +227,76 @@ def _run_with_numpy(model: Any, derivatives: Any, values: tuple[Any, ...], reach
     return raw
 
 
-def _several(
-    expansion: Expansion, slope_columns: _SlopeColumns, call: tuple[Any, ...], bounds: Any, errors: Any, k: float
-) -> Any:
-    """The results of a function that returns several numbers, or None where they need a closer look."""
-    raw, by_route = call[2], dict(zip(expansion.outputs, bounds, strict=True))
-    value = raw[0]
-    routes = expansion.routes(value)
-    if not routes or not all(route in by_route for route in routes):
-        return None
-    used = [by_route[route] for route in routes]
-    for route, bound in zip(routes, used, strict=True):
-        half_width, systematic, sigma = bound[0] + k * bound[1], 0.0, 0.0
-        for at, number in slope_columns[route]:
-            systematic += abs(raw[at]) * errors[number][0]
-            sigma = math.hypot(sigma, raw[at] * errors[number][1])
-        if not 0 < half_width < math.inf or is_strongly_curved(half_width, systematic + k * sigma):
+class _General:
+    """The quick path where the template does not reach: for several outputs, and for a result that is suspect."""
+
+    def __init__(self, signature: inspect.Signature, expansion: Expansion, columns: _SlopeColumns, k: float) -> None:
+        self.expansion, self.columns, self.k = expansion, columns, k
+        parameters = signature.parameters
+        self.places = [list(parameters).index(name) for name in expansion.inputs]
+        self.keywords = [name for name, each in parameters.items() if each.kind is each.KEYWORD_ONLY]
+        self.decides = [name in (expansion.reaches or expansion.inputs) for name in expansion.inputs]
+
+    def results(self, call: tuple[Any, ...], values: tuple[Any, ...], bounds: Any, errors: Any, reaches: Any) -> Any:
+        """None where they need a closer look. `values` are the arguments as plain numbers."""
+        raw, k, by_route = call[2], self.k, dict(zip(self.expansion.outputs, bounds, strict=True))
+        routes = self.expansion.routes(raw[0])
+        if not routes or not all(route in by_route for route in routes):
             return None
-    if not all(not any(error) or any(bound[at] for bound in used) for at, error in enumerate(errors, 2)):
-        return None
+        used = {route: by_route[route] for route in routes}
+        is_suspect = self.expansion.is_undecided(raw)
+        for route, bound in used.items():
+            half_width, systematic, sigma = bound[0] + k * bound[1], 0.0, 0.0
+            if not 0 < half_width < math.inf:
+                return None
+            for at, number in self.columns[route]:
+                systematic += abs(raw[at]) * errors[number][0]
+                sigma = math.hypot(sigma, raw[at] * errors[number][1])
+            is_suspect = is_suspect or is_strongly_curved(half_width, systematic + k * sigma)
+        if any(reach and not any(bound[at] for bound in used.values()) for at, reach in enumerate(reaches, 2)):
+            return None
+        if is_suspect and not self._is_cleared(call[0].original, values, raw, used, reaches):
+            return None
 
-    def result(route: Any, leaf: Any) -> Any:
-        if not is_output(leaf):
-            return leaf
-        made = Result()
-        made.value, made._tuple, made._call, made._outputs = leaf, by_route[route], call, routes.index(route)
-        half_width = made._tuple[0] + k * made._tuple[1]
-        made.interval = (float(leaf) - half_width, float(leaf) + half_width)
-        return made
+        def result(route: Any, leaf: Any) -> Any:
+            if not is_output(leaf):
+                return leaf
+            made = Result()
+            made.value, made._tuple, made._call, made._outputs = leaf, used[route], call, routes.index(route)
+            half_width = made._tuple[0] + k * made._tuple[1]
+            made.interval = (float(leaf) - half_width, float(leaf) + half_width)
+            return made
 
-    return map_leaves(result, value)
+        return map_leaves(result, raw[0])
+
+    def _is_cleared(
+        self, original: Any, values: tuple[Any, ...], raw: Any, bounds: dict[Route, Any], reaches: Any
+    ) -> bool:
+        from ..method.probe.quick import clears
+
+        uncertain = [number for number, reach in enumerate(reaches) if reach]
+        places, arguments = [self.places[number] for number in uncertain], list(values)
+        positional = len(arguments) - len(self.keywords)
+
+        def run(moved: list[float]) -> Any:
+            for place, value in zip(places, moved, strict=False):
+                arguments[place] = value
+            if self.keywords:
+                keywords = dict(zip(self.keywords, arguments[positional:], strict=True))
+                return _numbers(original(*arguments[:positional], **keywords))
+            return _numbers(original(*arguments))
+
+        g = np.zeros((len(reaches), len(bounds)))
+        for output, route in enumerate(bounds):
+            for at, number in self.columns[route]:
+                g[number, output] = raw[at]
+        table = np.array(list(bounds.values())).T  # Δ₀, σ and each input's c, with a column for each output
+        outputs = np.array(_numbers(raw[0]), ndmin=1), table[0] + self.k * table[1], g[uncertain], table[2:][uncertain]
+        is_undecided = self.expansion.is_undecided(raw)
+        deciding = tuple(at for at, number in enumerate(uncertain) if is_undecided and self.decides[number])
+        point, widths = np.array([(values[self.places[each]], reaches[each] / REACH) for each in uncertain]).T
+        return clears(run, point, widths, deciding, outputs)
+
+
+def _numbers(returned: Any) -> Any:
+    return returned if isinstance(returned, float) else [leaf for _, leaf in leaves(returned) if is_output(leaf)]

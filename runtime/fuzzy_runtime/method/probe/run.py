@@ -84,20 +84,11 @@ class _Probe:
         return Random(0).sample(range(count), points.MOST_OUTPUT_CORNERS)
 
     def _other_points(self) -> Iterator[Floats]:
-        n, deciding = self.inputs.n, self.uncertain[:0]
-        if self._deciding:
-            deciding = np.unique(np.concatenate(self._deciding)) if len(self._deciding) > 1 else self._deciding[0]
-        if len(deciding):
-            for part in points.around_decisions(len(deciding)):
-                move = np.zeros(n)
-                move[deciding] = part
-                yield move
+        deciding = np.unique(np.concatenate([self.uncertain[:0], *self._deciding]))
+        yield from points.beyond_axes(self.inputs.n, len(self.uncertain), deciding)
         if len(deciding) > points.MOST_INPUTS_FOR_ALL_CORNERS:
             for direction in self.grounds.directions():
                 yield from (np.sign(direction), -np.sign(direction))
-        has_all_corners = len(deciding) == len(self.uncertain) <= points.MOST_INPUTS_FOR_ALL_CORNERS
-        if len(self.uncertain) > 1 and not has_all_corners:
-            yield from points.random_corners(n)
 
     def _blocks(self, moves: Iterable[Floats]) -> Iterator[Floats]:
         """The moves in the inputs' own units, an even number at a time, so that opposite ones stay together."""

@@ -1,0 +1,50 @@
+"""The probe's points and tests with none of its allowances or words, for a small model that will most likely pass.
+
+A converged loop is probed on every call. Whatever this does not clear gets the whole probe.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..derivatives import Floats
+from . import exceeds_bound, is_absurd, misses_slope, points, rounding_error
+from .silence import without_prints
+
+
+def clears(
+    run: Callable[[list[float]], Any],
+    point: Floats,
+    widths: Floats,
+    deciding: tuple[int, ...],
+    outputs: Sequence[Floats],
+) -> bool:
+    """`run` takes the uncertain inputs. `outputs` are the values, their half-widths, and g and c with a column each."""
+    values, half_width, g, c = outputs
+    n = len(point)
+    if n > points.MOST_AXES or len(values) > points.MOST_OUTPUT_CORNERS:
+        return False
+    moves = _moves(n, deciding)
+    if n > 1 and not points.has_all_corners(n, len(deciding)):
+        moves = np.concatenate([moves, *points.steepest(g.T)])
+    with np.errstate(all="ignore"), without_prints():
+        changes = np.array([run(moved) for moved in (point + moves * widths).tolist()], float).reshape(len(moves), -1)
+        if changes.shape[1] != len(values):
+            return False
+        changes -= values
+        noise = rounding_error(values, abs(point) @ c)
+        linear, bounds = g * widths[:, None], c * widths[:, None]
+        up, down = changes[1 : 2 * n + 1 : 2], changes[2 : 2 * n + 1 : 2]
+        return not (
+            exceeds_bound(changes, (moves != 0) @ bounds, half_width, noise).any()
+            or misses_slope(up, down, linear, bounds - abs(linear), half_width, noise).any()
+            or is_absurd(half_width, abs(changes).max(axis=0), noise).any()
+        )
+
+
+@functools.lru_cache(maxsize=64)
+def _moves(n: int, deciding: tuple[int, ...]) -> Floats:
+    others = points.beyond_axes(n, n, np.array(deciding, np.intp))
+    return np.array([np.zeros(n), *points.along_axes(np.arange(n), n), *others])
