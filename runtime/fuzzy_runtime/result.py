@@ -1,24 +1,26 @@
-"""The result of a model: a value with its derivatives and its error."""
+"""The result of a model: a value with its derivatives and its error.
+
+A call on the quick path needs only the class, so what its properties need is imported when they are used.
+"""
+
+from __future__ import annotations
 
 import html
 import os
 from collections.abc import Iterator
-from typing import Any, NoReturn, TypeAlias
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 import numpy as np
 
 from .errors import PropagationError
-from .interval import FuzzyInterval
 from .measurement import Measurement
-from .method.derivatives import Floats
-from .method.evaluation import Evaluation
-from .method.gum import Covariance, Gum
-from .method.inputs import Inputs
-from .method.matrices import MOST_DENSE, check_fits, dense
-from .method.propagation import random_parts, tuples
 from .method.settings import DEFAULT, Settings
-from .rounding import formatted
-from .storage import saved
+
+if TYPE_CHECKING:
+    from .interval import FuzzyInterval
+    from .method.derivatives import Floats
+    from .method.evaluation import Evaluation
+    from .method.gum import Gum
 
 _MOST_BUDGET_ROWS = 2_000_000
 
@@ -48,7 +50,7 @@ class Result:
     _warnings: tuple[str, ...]
 
     @classmethod
-    def _of(cls, evaluation: Evaluation, outputs: Any, value: Any, warnings: tuple[str, ...]) -> "Result":
+    def _of(cls, evaluation: Evaluation, outputs: Any, value: Any, warnings: tuple[str, ...]) -> Result:
         result = cls()
         result.value, result._call, result._outputs, result._warnings = value, evaluation, outputs, warnings
         parts = evaluation.systematic, evaluation.sigma, evaluation.half_width, evaluation.values
@@ -82,11 +84,16 @@ class Result:
     @property
     def fuzzy(self) -> FuzzyInterval:
         """The error at the order asked for."""
+        from .interval import FuzzyInterval
+
         return FuzzyInterval(self._tuple[0], self._tuple[1], self._settings.norm)
 
     @property
     def first_order(self) -> FuzzyInterval:
         """The error from the gradient alone."""
+        from .interval import FuzzyInterval
+        from .method.propagation import tuples
+
         if self._settings.order == 1:
             return self.fuzzy
         systematic, sigma = tuples(self._evaluation.g[self._rows], None, self._evaluation.inputs)
@@ -125,12 +132,16 @@ class Result:
     @property
     def gradient(self) -> Floats:
         """The sensitivity coefficients: the derivative by each of `inputs`, along the last axis."""
+        from .method.matrices import check_fits
+
         check_fits((len(self._rows), self._evaluation.inputs.n), "the gradient")
         return np.asarray(self._shaped(self._evaluation.gradients(self._rows)))
 
     @property
     def hessian(self) -> Floats:
         """The second derivatives by each pair of `inputs`, along the last two axes."""
+        from .method.matrices import check_fits, dense
+
         n = self._evaluation.inputs.n
         check_fits((*np.shape(self.value), n, n), "the Hessian")
         if not np.ndim(self.value):
@@ -145,6 +156,9 @@ class Result:
     @property
     def gum(self) -> Gum:
         """The same result in the terms of JCGM 100: standard uncertainty, degrees of freedom and coverage factor."""
+        from .method.gum import Gum
+        from .method.matrices import MOST_DENSE, check_fits
+
         evaluation, rows = self._evaluation, self._rows
         std, dof = evaluation.covariance.std_and_dof(evaluation.g[rows])
 
@@ -161,6 +175,9 @@ class Result:
 
         `contribution` is the input's half-width times its coefficient c. The shares are of Δ₀ and of σ².
         """
+        from .method.matrices import dense
+        from .method.propagation import random_parts
+
         evaluation, inputs = self._evaluation, self._evaluation.inputs
         if np.ndim(self.value):
             if (count := np.size(self.value) * inputs.n) > _MOST_BUDGET_ROWS:
@@ -205,18 +222,22 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as JSON, with all that a later model needs to keep its dependence on the inputs."""
+        from .storage import saved
+
         saved.write(path, [saved.Output("result", None, self)])
 
     @staticmethod
-    def load(path: str | os.PathLike[str], output: str | None = None) -> "Result":
+    def load(path: str | os.PathLike[str], output: str | None = None) -> Result:
         """Read a saved result. `output` picks one by name from a file that holds several."""
+        from .storage import saved
+
         return Result._of(*saved.read(path, output))
 
-    def __getitem__(self, index: Any) -> "Result":
+    def __getitem__(self, index: Any) -> Result:
         value = self._array()[index]
         return self._of(self._evaluation, self._outputs[index], value, self._warnings)
 
-    def __iter__(self) -> Iterator["Result"]:
+    def __iter__(self) -> Iterator[Result]:
         return (self[index] for index in range(len(self._array())))
 
     def _array(self) -> Any:
@@ -232,6 +253,8 @@ class Result:
         return Result, (), (None, state | {"_call": self._evaluation})
 
     def __format__(self, spec: str) -> str:
+        from .rounding import formatted
+
         if not np.ndim(self.value):
             return formatted(self.value, self.half_width, spec, is_doubted=bool(self.warnings))
         count = len(self._array())
@@ -277,6 +300,10 @@ def correlation(a: Result | Measurement, b: Result | Measurement) -> float:
 
 def correlation_matrix(quantities: list[Result | Measurement]) -> Any:
     """The correlation coefficient of each pair."""
+    from .method.gum import Covariance
+    from .method.inputs import Inputs
+    from .method.matrices import dense
+
     if any(not isinstance(each, Result | Measurement) or np.ndim(each.value) for each in quantities):
         raise PropagationError("correlation takes single results; pick an array's elements with result[i]")
     named = [each._evaluation.inputs.named() if isinstance(each, Result) else [("", "", each)] for each in quantities]

@@ -80,3 +80,20 @@ def test_format_specs(spec, text):
 def test_a_bad_spec(spec):
     with pytest.raises(ValueError):
         formatted(1.0, 0.1, spec)
+
+
+@pytest.mark.parametrize(
+    ("value", "half_width", "spec", "text"),
+    [
+        (20.100000000000005, 8.1e10, "", "20.1 ± 8.1e+10"),
+        (-20.1234567, 1.26e29, ".3u", "-20.1235 ± 1.26e+29"),
+        (101325.3, 81000.0, "", "101325 ± 81000"),
+        (6.62607e-34, 1.0, "", "6.62607e-34 ± 1.0"),
+        (20.1, 8.1e10, "uf", "20.1 ± 81000000000"),
+        (20.1, 8.1e10, "+ue", "+2.01e+01 ± 8.1e+10"),
+        (1.00404, 0.01234, "", "1.004 ± 0.012"),
+        (0.0, 0.01234, "", "0.000 ± 0.012"),
+    ],
+)
+def test_a_doubted_half_width_does_not_erase_the_value(value, half_width, spec, text):
+    assert formatted(value, half_width, spec, is_doubted=True) == text

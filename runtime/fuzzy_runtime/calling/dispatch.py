@@ -14,7 +14,8 @@ from ..method.settings import Settings
 from ..result import Result
 from ..structure import leaves
 from .arguments import Arguments
-from .full import NOT_RUN, Call
+from .full import Call
+from .raw import NOT_RUN
 
 
 class Dispatch:

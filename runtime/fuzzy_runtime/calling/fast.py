@@ -15,12 +15,10 @@ import numpy as np
 
 from ..generated.expansion import Expansion
 from ..measurement import Measurement
-from ..method.derivatives import is_output
-from ..method.probe import MOST_WIDENING, REACH, is_strongly_curved
+from ..method.probe import MOST_WIDENING, REACH
 from ..method.settings import Settings
 from ..result import Result
-from ..structure import Route, leaves, map_leaves
-from .full import NOT_RUN, WHOLE_NUMPY, as_python, has_value
+from .raw import NOT_RUN, WHOLE_NUMPY, SlopeColumns, as_python, has_value
 
 _TEMPLATE = """
 def make(settings, k, derivatives, interval):
@@ -82,16 +80,21 @@ _PLAIN = frozenset({float, int, bool, str, type(None)})
 _MOST_KEYS_IN_PAIRS = 5  # Up to here, comparing them is quicker than making a set.
 _NUMPY = (np.float64, *WHOLE_NUMPY)
 
-# For each output, the place of each slope among what the expanded code returns, and the number of its input.
-_SlopeColumns = dict[Route, list[tuple[int, int]]]
-
 
 def shortcut(signature: inspect.Signature, expansion: Expansion, chosen: Settings) -> Callable[..., Any]:
-    slope_columns: _SlopeColumns = {route: [] for route in expansion.outputs}
+    slope_columns: SlopeColumns = {route: [] for route in expansion.outputs}
     for at, (route, by) in enumerate(expansion.columns(), 1):
         if len(by) == 1:
             slope_columns[route].append((at, by[0]))
-    namespace = {
+
+    def general(*arguments: Any) -> Any:
+        """Imports its module on first use, and then steps aside."""
+        from .general import General
+
+        namespace["general"] = results = General(signature, expansion, slope_columns, chosen.k).results
+        return results(*arguments)
+
+    namespace: dict[str, Any] = {
         "Measurement": Measurement,
         "Result": Result,
         "NOT_RUN": NOT_RUN,
@@ -103,7 +106,7 @@ def shortcut(signature: inspect.Signature, expansion: Expansion, chosen: Setting
         "is_plain_table": _is_plain_table,
         "is_numpy": _is_numpy,
         "run_with_numpy": _run_with_numpy,
-        "general": _General(signature, expansion, slope_columns, chosen.k).results,
+        "general": general,
     }
     source = _source(list(signature.parameters), expansion, slope_columns)
     exec(compile(source, "<fuzzy_runtime.shortcut>", "exec"), namespace)
@@ -112,7 +115,7 @@ def shortcut(signature: inspect.Signature, expansion: Expansion, chosen: Setting
     return _with_signature(call, signature)
 
 
-def _source(names: list[str], expansion: Expansion, slope_columns: _SlopeColumns) -> str:
+def _source(names: list[str], expansion: Expansion, slope_columns: SlopeColumns) -> str:
     inputs = [names.index(name) for name in expansion.inputs]
     values = "".join(f"x{i}, " for i in range(len(names)))
     reaches = "".join(f"reach{names.index(name)}, " for name in expansion.reaches)
@@ -225,78 +228,3 @@ def _run_with_numpy(model: Any, derivatives: Any, values: tuple[Any, ...], reach
     if not has_value(raw, model.original(*bound.args, **bound.kwargs)):
         raise ArithmeticError
     return raw
-
-
-class _General:
-    """The quick path where the template does not reach: for several outputs, and for a result that is suspect."""
-
-    def __init__(self, signature: inspect.Signature, expansion: Expansion, columns: _SlopeColumns, k: float) -> None:
-        self.expansion, self.columns, self.k = expansion, columns, k
-        parameters = signature.parameters
-        self.places = [list(parameters).index(name) for name in expansion.inputs]
-        self.keywords = [name for name, each in parameters.items() if each.kind is each.KEYWORD_ONLY]
-        self.decides = [name in (expansion.reaches or expansion.inputs) for name in expansion.inputs]
-
-    def results(self, call: tuple[Any, ...], values: tuple[Any, ...], bounds: Any, errors: Any, reaches: Any) -> Any:
-        """None where they need a closer look. `values` are the arguments as plain numbers."""
-        raw, k, by_route = call[2], self.k, dict(zip(self.expansion.outputs, bounds, strict=True))
-        routes = self.expansion.routes(raw[0])
-        if not routes or not all(route in by_route for route in routes):
-            return None
-        used = {route: by_route[route] for route in routes}
-        is_suspect = self.expansion.is_undecided(raw)
-        for route, bound in used.items():
-            half_width, systematic, sigma = bound[0] + k * bound[1], 0.0, 0.0
-            if not 0 < half_width < math.inf:
-                return None
-            for at, number in self.columns[route]:
-                systematic += abs(raw[at]) * errors[number][0]
-                sigma = math.hypot(sigma, raw[at] * errors[number][1])
-            is_suspect = is_suspect or is_strongly_curved(half_width, systematic + k * sigma)
-        if any(reach and not any(bound[at] for bound in used.values()) for at, reach in enumerate(reaches, 2)):
-            return None
-        if is_suspect and not self._is_cleared(call[0].original, values, raw, used, reaches):
-            return None
-
-        def result(route: Any, leaf: Any) -> Any:
-            if not is_output(leaf):
-                return leaf
-            made = Result()
-            made.value, made._tuple, made._call, made._outputs = leaf, used[route], call, routes.index(route)
-            half_width = made._tuple[0] + k * made._tuple[1]
-            made.interval = (float(leaf) - half_width, float(leaf) + half_width)
-            return made
-
-        return map_leaves(result, raw[0])
-
-    def _is_cleared(
-        self, original: Any, values: tuple[Any, ...], raw: Any, bounds: dict[Route, Any], reaches: Any
-    ) -> bool:
-        from ..method.probe.quick import clears
-
-        uncertain = [number for number, reach in enumerate(reaches) if reach]
-        places, arguments = [self.places[number] for number in uncertain], list(values)
-        positional = len(arguments) - len(self.keywords)
-
-        def run(moved: list[float]) -> Any:
-            for place, value in zip(places, moved, strict=False):
-                arguments[place] = value
-            if self.keywords:
-                keywords = dict(zip(self.keywords, arguments[positional:], strict=True))
-                return _numbers(original(*arguments[:positional], **keywords))
-            return _numbers(original(*arguments))
-
-        g = np.zeros((len(reaches), len(bounds)))
-        for output, route in enumerate(bounds):
-            for at, number in self.columns[route]:
-                g[number, output] = raw[at]
-        table = np.array(list(bounds.values())).T  # Δ₀, σ and each input's c, with a column for each output
-        outputs = np.array(_numbers(raw[0]), ndmin=1), table[0] + self.k * table[1], g[uncertain], table[2:][uncertain]
-        is_undecided = self.expansion.is_undecided(raw)
-        deciding = tuple(at for at, number in enumerate(uncertain) if is_undecided and self.decides[number])
-        point, widths = np.array([(values[self.places[each]], reaches[each] / REACH) for each in uncertain]).T
-        return clears(run, point, widths, deciding, outputs)
-
-
-def _numbers(returned: Any) -> Any:
-    return returned if isinstance(returned, float) else [leaf for _, leaf in leaves(returned) if is_output(leaf)]

@@ -23,10 +23,9 @@ from ..result import Result
 from ..structure import leaves, map_leaves
 from .arguments import Arguments
 from .grounds import CallGrounds
+from .raw import NOT_RUN, WHOLE_NUMPY, as_python, has_value
 
 _SCALARS = (float, int, str, type(None), np.floating, np.integer, np.bool_, Enum)
-WHOLE_NUMPY = (np.integer, np.bool_)
-NOT_RUN: Any = object()
 
 
 class Call:
@@ -283,18 +282,6 @@ class Call:
                 f"{self.where}: with {self.inputs.n:,} inputs the second-order term is only bounded from above, and "
                 "that adds over 10 % to the half-width. The interval is safe but may be far too wide: see first_order."
             )
-
-
-def as_python(argument: Any) -> Any:
-    """Derivative formulas would wrap around in numpy's whole numbers, and its flags do not even subtract."""
-    return argument.item() if isinstance(argument, WHOLE_NUMPY) else argument
-
-
-def has_value(raw: tuple[Any, ...], returned: Any) -> bool:
-    """Whether expanded code that ran on Python's numbers gives what the original returned on numpy's."""
-    if isinstance(returned, float):
-        return bool(raw[0] == returned)
-    return [leaf for _, leaf in leaves(raw[0])] == [leaf for _, leaf in leaves(returned)]
 
 
 def _is_undecided(expansion: Expansion, raw: tuple[Any, ...]) -> bool:

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..method.derivatives import Floats, Indices, Trace
+from ..method.probe import VANISHING
 
 if TYPE_CHECKING:
     from .full import Call
-
-_VANISHING = 1e-100  # What is still open with this share of the errors is an exact tie.
 
 
 class CallGrounds:
@@ -35,7 +34,7 @@ class CallGrounds:
 
     @cached_property
     def _has_tie(self) -> bool:
-        return self._call.is_undecided_within(_VANISHING)
+        return self._call.is_undecided_within(VANISHING)
 
     def deciding_inputs(self) -> list[Indices]:
         masks = self._trace.decisions.inputs() if self._trace.decisions else [self._call.deciding_arguments()]

@@ -16,8 +16,8 @@ from ..rules import ARGUMENTS, Rule
 
 
 class Partials(NamedTuple):
-    """Functions of (*arguments, result, slots), which give the edges and curves of a node for those arguments that
-    are measured. That for numbers also gives a sum, which is finite if all the partials are."""
+    """Functions of (*arguments, result, slots), which give a node's edges and second-order terms for those arguments
+    that are measured. That for numbers also gives a sum, which is finite if all the partials are."""
 
     of_numbers: Callable[..., tuple[Any, Any, float]]
     of_arrays: Callable[..., tuple[Any, Any]]

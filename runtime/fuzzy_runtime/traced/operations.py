@@ -48,13 +48,13 @@ def apply(primitive: Primitive, function: Callable[..., Any], arguments: Sequenc
         return result
     try:
         numbers = *map(float, values), float(result) if type(result) in REAL else math.nan
-        edges, curves, check = partials.of_numbers(*numbers, slots)
+        edges, second_terms, check = partials.of_numbers(*numbers, slots)
         is_plain = math.isfinite(check) and not (primitive.is_extreme and numbers[0] == numbers[1])
     except (ArithmeticError, ValueError, TypeError):
         is_plain = False
     if not is_plain or tape.singularities is not None:
         return _record(tape, primitive, function, tuple(active), values, slots, result)
-    out = tape.add(edges, curves)
+    out = tape.add(edges, second_terms)
     if primitive.decides:
         doubts.note_rule(tape, primitive, function, numbers, slots)
         _note_piece(tape, primitive, values, edges, result)
@@ -118,8 +118,8 @@ def _record(
     if kind is complex:
         out = _record_complex(tape, primitive, function, active, numbers, slots)
     else:
-        edges, curves = _partials(primitive, active).of_arrays(*numbers, slots)
-        out = record(tape, shape, edges, curves)
+        edges, second_terms = _partials(primitive, active).of_arrays(*numbers, slots)
+        out = record(tape, shape, edges, second_terms)
         singular.check(tape, primitive, function, numbers, [*slots, out])
         if primitive.decides:
             doubts.note_rule(tape, primitive, function, numbers, slots)
@@ -157,8 +157,8 @@ def _record_complex(
         doubts.note_branch_cut(tape, function, numbers[:-1], slots[0])
     if len(slots) == 1:
         numbers = [_off_the_axes(numbers[0]), numbers[1]]
-    edges, curves = _partials(primitive.of_complex, active).of_arrays(*numbers, slots)
-    return record_analytic(tape, np.shape(numbers[-1]), edges, curves)
+    edges, second_terms = _partials(primitive.of_complex, active).of_arrays(*numbers, slots)
+    return record_analytic(tape, np.shape(numbers[-1]), edges, second_terms)
 
 
 def _off_the_axes(z: Any) -> Any:
@@ -167,21 +167,23 @@ def _off_the_axes(z: Any) -> Any:
     return z + np.copysign(size, z.real) + 1j * np.copysign(size, z.imag)
 
 
-def record(tape: Tape, shape: tuple[int, ...], edges: Sequence[Any], curves: Sequence[Any] = ()) -> Any:
+def record(tape: Tape, shape: tuple[int, ...], edges: Sequence[Any], second_terms: Sequence[Any] = ()) -> Any:
     """Record an elementwise node from terms (*slots, factor) that broadcast to `shape`, and return its slots."""
-    gaps = [(term, bad) for term in (*edges, *curves) if (bad := ~np.isfinite(term[-1])).any()]
+    gaps = [(term, bad) for term in (*edges, *second_terms) if (bad := ~np.isfinite(term[-1])).any()]
     if gaps:
-        edges, curves = ([(*own, np.where(np.isfinite(f), f, 1.0)) for *own, f in terms] for terms in (edges, curves))
+        edges, second_terms = (
+            [(*own, np.where(np.isfinite(f), f, 1.0)) for *own, f in terms] for terms in (edges, second_terms)
+        )
     if math.prod(shape) == 1:
         singles: Any = [
             [(*(int(np.ravel(p)[0]) for p in own), float(np.ravel(f)[0])) for *own, f in terms]
-            for terms in (edges, curves)
+            for terms in (edges, second_terms)
         ]
         out = np.full(shape, tape.add(*singles))
     else:
         blocks = [
             [(*(compact(_flat(p, shape, np.intp)) for p in own), _flat(f, shape, float)[:, None]) for *own, f in terms]
-            for terms in (edges, curves)
+            for terms in (edges, second_terms)
         ]
         out = tape.add_block(math.prod(shape), blocks[0], blocks[1]).reshape(shape)
     for (*own, _), bad in gaps:
@@ -200,16 +202,18 @@ def _flat(array: Any, shape: tuple[int, ...], kind: Any) -> Any:
     return np.array(array, kind, order="C").reshape(-1)
 
 
-def record_analytic(tape: Tape, shape: tuple[int, ...], edges: Sequence[Any], curves: Sequence[Any] = ()) -> Any:
+def record_analytic(tape: Tape, shape: tuple[int, ...], edges: Sequence[Any], second_terms: Sequence[Any] = ()) -> Any:
     """Record a complex function as two real nodes. An imaginary part acts as a real one times i."""
 
     def parts(slots: Any) -> list[tuple[Any, complex]]:
         return [(own, unit) for own, unit in ((np.real(slots), 1), (np.imag(slots), 1j)) if np.any(own)]
 
     edges = [(p, unit * f) for own, f in edges for p, unit in parts(own)]
-    curves = [(p, q, u * v * f) for left, right, f in curves for p, u in parts(left) for q, v in parts(right)]
+    second_terms = [
+        (p, q, u * v * f) for left, right, f in second_terms for p, u in parts(left) for q, v in parts(right)
+    ]
     real, imaginary = (
-        record(tape, shape, *([(*own, part(f)) for *own, f in terms] for terms in (edges, curves)))
+        record(tape, shape, *([(*own, part(f)) for *own, f in terms] for terms in (edges, second_terms)))
         for part in (np.real, np.imag)
     )
     return real + 1j * imaginary

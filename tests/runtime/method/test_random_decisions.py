@@ -7,9 +7,9 @@ from random import Random
 
 import numpy as np
 import pytest
-from searches import program
 
 from fuzzy_runtime import Measurement, UncertaintyWarning
+from searches import program
 
 SEEDS = range(int(os.environ.get("FUZZY_RANDOM_PROGRAMS", 60)))
 

@@ -51,5 +51,7 @@ class OpenDecisions:
         }
         if any(reached.values()):
             reached = {text: count for text, count in reached.items() if count}
-        # A search reaches its decision on every pass. Of the others, a tie is the nearest.
-        return sorted(reached, key=lambda text: (-reached[text], not self._by_text[text][0].is_tie))
+        # A search reaches its decision on every pass. Of the others a tie is the nearest, and else the later one,
+        # such as the test of an `abs`.
+        latest_first = reversed(reached)
+        return sorted(latest_first, key=lambda text: (-reached[text], not self._by_text[text][0].is_tie))

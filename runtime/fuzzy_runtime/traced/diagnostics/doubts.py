@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...method.probe import VANISHING
 from ..formulas import Primitive
 from ..recording.spread import CANCELLED
 from ..recording.tape import Decision, Tape
@@ -33,7 +34,6 @@ STEP = (
 )
 
 _EQUALITIES = frozenset((operator.eq, operator.ne, np.equal, np.not_equal))
-_VANISHING = 1e-100  # What is still open with this share of its reach is an exact tie.
 
 
 def note_margin(tape: Tape, margin: Any, *slots: Any, wording: Wording = KINK) -> None:
@@ -81,7 +81,7 @@ def _note(
 
 
 def _vanishing(reach: Any) -> Any:
-    return np.where(reach > 0, np.maximum(_VANISHING * np.minimum(reach, 1.0), np.finfo(float).tiny), 0.0)
+    return np.where(reach > 0, np.maximum(VANISHING * np.minimum(reach, 1.0), np.finfo(float).tiny), 0.0)
 
 
 def compare(test: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:

@@ -3,11 +3,13 @@
 import itertools
 import linecache
 import os
+import re
 import sys
 import sysconfig
 from functools import cache
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 from ...generated.origin import Origin
 
@@ -45,15 +47,27 @@ def describe(origin: Origin, frame: FrameType, outer: FrameType, text: str) -> s
     """Put the model's line before `text`, with the library's if inside one. `{code}` becomes the running expression."""
     inner = origin.place(frame.f_code.co_filename, frame.f_lineno)
     if "{code}" in text:
-        text = text.replace("{code}", _expression(frame))
+        text = text.replace("{code}", _expression(origin, frame))
     if outer is frame:
         return f"{inner}: {text}"
     return f"{origin.place(outer.f_code.co_filename, outer.f_lineno)}: in {frame.f_code.co_name} ({inner}), {text}"
 
 
-def _expression(frame: FrameType) -> str:
+def _expression(origin: Origin, frame: FrameType) -> str:
     code = frame.f_code
     first, last, start, end = next(itertools.islice(code.co_positions(), frame.f_lasti // 2, None))
     line = linecache.getline(code.co_filename, first or frame.f_lineno).encode()
     text = (line[start:end] if first == last else line[start:]).decode(errors="replace").strip()
+    if code.co_filename == origin.file:
+        text = _with_own_names(text, origin.namespace)
     return f"`{text if len(text) <= 70 else text[:67] + '...'}`" if text else "on this line"
+
+
+def _with_own_names(code: str, namespace: dict[str, Any]) -> str:
+    """In the model's copy, each transpiled function has had to give up its name."""
+
+    def own_name(match: re.Match[str]) -> str:
+        model = namespace.get(match[1])
+        return match[1] if getattr(model, "original", None) is namespace.get(match[0], ...) else match[0]
+
+    return re.sub(r"\b_(\w+)_original\w*", own_name, code)

@@ -95,8 +95,8 @@ def changes(tape: Tape, widths: Floats) -> list[Any]:
         first[1 : len(move) + 1] = move
         forward(nodes, first)
         for node in nodes:
-            for p, q, bend in node[2]:
-                second[node[0]] += bend * first[p] * first[q]
+            for p, q, curvature in node[2]:
+                second[node[0]] += curvature * first[p] * first[q]
         found.append(np.hstack([first, forward(nodes, second)]))
     return found
 
@@ -121,7 +121,7 @@ def _flow(tape: Tape, sources: Sequence[Sequence[Any]]) -> list[Any]:
 
 
 def _spread_flags(nodes: Sequence[Node], stairs: set[int], flags: Any) -> None:
-    """A flag passes a slope that is not 0, and a bend whose two sides both move. So `0 * x` stops it, `x * x` not.
+    """A flag passes a slope that is not 0, and a curvature whose two sides both move. So `0 * x` stops it, `x * x` not.
 
     A step ends uncertainty but passes the other flags on, so that `int(round(x))` is still a step.
     """
@@ -134,16 +134,16 @@ def _spread_flags(nodes: Sequence[Node], stairs: set[int], flags: Any) -> None:
                     total |= flag[p]
                 elif node[0] in stairs:
                     total |= flag[p] & ~1
-            for p, q, bend in node[2]:
-                if bend and flag[p] and flag[q]:
+            for p, q, curvature in node[2]:
+                if curvature and flag[p] and flag[q]:
                     total |= flag[p] | flag[q]
             flag[node[0]] = total
         else:
             for p, slope in node.edges:
                 passed = column[p] & ~1 if node.out.start in stairs else column[p] * (slope != 0)
                 column[node.out] |= node.fold(passed, np.bitwise_or)
-            for p, q, bend in node.curves:
-                column[node.out] |= (column[p] | column[q]) * ((bend != 0) & (column[p] != 0) & (column[q] != 0))
+            for p, q, curvature in node.second_terms:
+                column[node.out] |= (column[p] | column[q]) * ((curvature != 0) & (column[p] != 0) & (column[q] != 0))
 
 
 def _inputs_behind(tape: Tape, slots: Sequence[Any]) -> Any:

@@ -81,7 +81,7 @@ class Graph:
 
     @np.errstate(all="ignore")
     def _curvature(self, nodes: list[Node], output: int, directions: Floats) -> Floats:
-        """Forward over reverse: each curve is a source, weighted by its adjoint, for one more backward sweep."""
+        """Forward over reverse: each second-order term, weighted by its adjoint, feeds one more backward sweep."""
         adjoints = self._adjoints(nodes, self.outputs[[output]])
         adjoint = rows(adjoints)
         result = np.empty(directions.shape)
@@ -93,12 +93,12 @@ class Graph:
             store = np.zeros(tangents.shape)
             row, tangent = rows(store), rows(tangents)
             for node in nodes:
-                for p, q, bend in node[2]:
+                for p, q, curvature in node[2]:
                     if type(node) is not tuple:
-                        weights = bend * adjoints[node.out]
+                        weights = curvature * adjoints[node.out]
                         scatter(store, p, weights * tangents[q])
                         scatter(store, q, weights * tangents[p])
-                    elif weight := bend * adjoint[node[0]]:
+                    elif weight := curvature * adjoint[node[0]]:
                         row[p] += weight * tangent[q]
                         row[q] += weight * tangent[p]
             result[:, part] = backward(nodes, store)[1 : self.inputs + 1]
@@ -117,8 +117,8 @@ class Graph:
             i, j = left[part], right[part]
             store, by_i, by_j = np.zeros((self.size, len(i))), first[:, i], first[:, j]
             for node in self.nodes:
-                for p, q, bend in node[2]:
-                    store[node[0]] += bend * (by_i[p] * by_j[q] + by_j[p] * by_i[q])
+                for p, q, curvature in node[2]:
+                    store[node[0]] += curvature * (by_i[p] * by_j[q] + by_j[p] * by_i[q])
             hessian[:, i, j] = hessian[:, j, i] = forward(self.nodes, store)[self.outputs]
         for gap in self.gaps:
             hessian[np.ix_(gap.outputs, gap.inputs, gap.inputs)] = np.nan

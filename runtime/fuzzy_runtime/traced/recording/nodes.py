@@ -1,8 +1,8 @@
 """The recorded operations, and the two linear sweeps over them.
 
 Every measured number has a slot. Slot 0 stands for all constants, and slots 1 to n are the inputs. A node gives the
-change of its result to second order: the sum of `slope * change[p]` over its edges and `bend * change[p] * change[q]`
-over its curves. All slopes and bends are finite.
+change of its result to second order: the sum of `slope * change[p]` over its edges, and of
+`curvature * change[p] * change[q]` over its second-order terms. All slopes and curvatures are finite.
 """
 
 from collections.abc import Sequence
@@ -15,8 +15,8 @@ from ...method.derivatives import Floats, Indices
 # Slots of a whole array. A run of them is a slice, and a slice of one slot is broadcast.
 Slots = slice | Indices
 
-# The node of one number is a bare tuple, since there may be millions: its slot, its edges (p, slope) and its curves
-# (p, q, bend).
+# The node of one number is a bare tuple, since there may be millions: its slot, its edges (p, slope) and its
+# second-order terms (p, q, curvature).
 
 
 class Block(NamedTuple):
@@ -24,7 +24,7 @@ class Block(NamedTuple):
 
     out: slice
     edges: Sequence[tuple[Slots, Floats]]  # factors are columns, of shape (terms, 1) or (1, 1)
-    curves: Sequence[tuple[Slots, Slots, Floats]]
+    second_terms: Sequence[tuple[Slots, Slots, Floats]]
     width: int
 
     @property
@@ -126,10 +126,11 @@ def inputs_behind(nodes: Sequence[Node], size: int, inputs: int, slots: Sequence
 
 def absolute(nodes: Sequence[Node]) -> list[Node]:
     return [
-        (node[0], [(p, abs(slope)) for p, slope in node[1]], [(p, q, abs(bend)) for p, q, bend in node[2]])
+        (node[0], [(p, abs(slope)) for p, slope in node[1]], [(p, q, abs(curvature)) for p, q, curvature in node[2]])
         if type(node) is tuple
         else node._replace(
-            edges=[(p, abs(slope)) for p, slope in node.edges], curves=[(p, q, abs(bend)) for p, q, bend in node.curves]
+            edges=[(p, abs(slope)) for p, slope in node.edges],
+            second_terms=[(p, q, abs(curvature)) for p, q, curvature in node.second_terms],
         )
         for node in nodes
     ]

@@ -47,6 +47,6 @@ class Reaches:
 @np.errstate(all="ignore")
 def _block(node: Block, store: Any) -> None:
     terms = [abs(slope) * store[p] for p, slope in node.edges]
-    terms += [abs(curvature) * store[p] * store[q] for p, q, curvature in node.curves]
+    terms += [abs(curvature) * store[p] * store[q] for p, q, curvature in node.second_terms]
     # fmax drops the NaN of 0 times an infinite reach.
     store[node.out] = sum(node.fold(np.fmax(term, 0.0)) for term in terms)

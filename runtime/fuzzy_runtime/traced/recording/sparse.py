@@ -29,7 +29,7 @@ class _Table:
 class _Walk:
     def __init__(self, nodes: Sequence[Node], size: int, inputs: int, outputs: int) -> None:
         self.size, self.inputs = size, inputs
-        self.edges, self.curves = _terms(nodes, 1, size), _terms(nodes, 2, size)
+        self.edges, self.second_terms = _terms(nodes, 1, size), _terms(nodes, 2, size)
         self.budget = _WORK_PER_TERM * (int(self.edges.counts.sum()) + outputs) + 200_000
 
     def join(self, keys: Indices, table: _Table) -> list[Any]:
@@ -67,21 +67,21 @@ def entries(nodes: Sequence[Node], size: int, inputs: int, outputs: Indices) -> 
     walk = _Walk(nodes, size, inputs, len(outputs))
     try:
         output, slot, weight = walk.adjoints(outputs)
-        owner, p, q, bend = walk.join(slot, walk.curves)
+        owner, p, q, curvature = walk.join(slot, walk.second_terms)
         factors, place = np.unique(np.concatenate([p, q]), return_inverse=True)
         gradients = _Table(walk.by_inputs(*walk.adjoints(factors)), len(factors))
-        curve, i, by_i = walk.join(place[: len(p)], gradients)
-        pair, j, by_j = walk.join(place[len(p) :][curve], gradients)
+        term, i, by_i = walk.join(place[: len(p)], gradients)
+        pair, j, by_j = walk.join(place[len(p) :][term], gradients)
     except _Dense:
         return None
-    row, i = output[owner][curve][pair] * inputs, i[pair]
-    value = ((weight[owner] * bend)[curve] * by_i)[pair] * by_j
+    row, i = output[owner][term][pair] * inputs, i[pair]
+    value = ((weight[owner] * curvature)[term] * by_i)[pair] * by_j
     row, j, value = walk.merged(np.concatenate([row + i, row + j]), np.concatenate([j, i]), np.tile(value, 2))
     return Entries(walk.by_inputs(output, slot, weight), (row // inputs, row % inputs, j, value))
 
 
 def _terms(nodes: Sequence[Node], degree: int, size: int) -> _Table:
-    """The edges (degree 1) or the curves (degree 2) of all nodes, by the slot of their result."""
+    """The edges (degree 1) or the second-order terms (degree 2) of all nodes, by the slot of their result."""
     singles = np.array([(node[0], *term) for node in nodes if type(node) is tuple for term in node[degree]])
     *slots, factors = singles.reshape(-1, degree + 2).T
     parts = [[*(column.astype(np.intp) for column in slots), factors]]

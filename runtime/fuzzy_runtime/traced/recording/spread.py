@@ -44,7 +44,7 @@ class Spreads:
                     total += term
                     gross += abs(term.real) + abs(term.imag)
             if not gross:  # a stationary point, such as x * x at 0, still moves
-                total = sum(bend * spread(p) * spread(q) for p, q, bend in node[2])
+                total = sum(curvature * spread(p) * spread(q) for p, q, curvature in node[2])
             store[node[0]] = 0 if abs(total.real) + abs(total.imag) < CANCELLED * gross else total
         self._done = len(nodes)
         return store
@@ -56,6 +56,8 @@ def _block(node: Block, store: Any) -> None:
     total = sum(node.fold(term) for term in terms)
     gross: Any = sum(node.fold(abs(term)) for term in terms)
     if not np.all(gross):
-        total = np.where(gross == 0, sum(bend * store[p] * store[q] for p, q, bend in node.curves), total)
+        total = np.where(
+            gross == 0, sum(curvature * store[p] * store[q] for p, q, curvature in node.second_terms), total
+        )
     # Independent terms add in quadrature, which is no cancellation.
     store[node.out] = np.where(abs(total) < CANCELLED * gross / node.width, 0, total)

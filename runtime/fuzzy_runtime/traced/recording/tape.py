@@ -79,18 +79,18 @@ class Tape:
         self._searches: list[None] = []  # one for each that is running
         self._texts: dict[Any, str] = {}
 
-    def add(self, edges: Sequence[tuple[int, float]], curves: Sequence[tuple[int, int, float]] = ()) -> int:
+    def add(self, edges: Sequence[tuple[int, float]], second_terms: Sequence[tuple[int, int, float]] = ()) -> int:
         with self._lock:
             out = self.size
             self.size = out + 1
-            self.nodes.append((out, edges, curves))
+            self.nodes.append((out, edges, second_terms))
         return out
 
-    def add_block(self, count: int, edges: Sequence[Any], curves: Sequence[Any] = (), width: int = 1) -> Indices:
+    def add_block(self, count: int, edges: Sequence[Any], second_terms: Sequence[Any] = (), width: int = 1) -> Indices:
         with self._lock:
             out = slice(self.size, self.size + count)
             self.size = out.stop
-            self.nodes.append(Block(out, edges, curves, width))
+            self.nodes.append(Block(out, edges, second_terms, width))
         return np.arange(out.start, out.stop)
 
     def spreads(self) -> Any:
