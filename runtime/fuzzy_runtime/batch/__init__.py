@@ -1,7 +1,10 @@
 """Many rows at once, each a measurement of its own.
 
 Every row gets the single call's answer. The generated statements run on blocks of rows with numpy, or compiled with
-numba, and any row that they are not sure of goes through the single call itself.
+numba. Suspect rows are probed in the same way, and any row that is still not sure goes through the single call itself.
+
+The code is prepared in steps: `layout` sorts the arguments, `specialise` puts in the constants, `meaning` keeps
+Python's arithmetic, `row` adds the propagation, and `blocks` or `compiled` runs it. `kernel` drives them.
 """
 
 import contextlib
@@ -18,8 +21,8 @@ from ..result import Result
 from ..structure import Route, leaves, map_leaves
 from .columns import Columns
 from .kernel import Kernel, Sweep
+from .layout import Layout
 from .outcome import Batch
-from .row import Layout
 from .specialise import NotVectorised
 
 __all__ = ["Batch", "run"]
@@ -53,9 +56,8 @@ class _Rows:
         self.warnings = list(dict.fromkeys([*model._origin.warnings, *columns.warnings]))
         self._texts: dict[str, str] = {}  # Rows that fail alike share one text.
         # The first row that succeeds shows what the model returns.
-        self.returned = next(
-            (found for row in range(columns.rows) if (found := _call(model, columns, row)[0]) is not None), None
-        )
+        attempts = (_call(model, columns, row)[0] for row in range(columns.rows))
+        self.returned = next((each for each in attempts if each is not None), None)
         self.succeeds = self.returned is not None
         if not self.succeeds:
             self.returned = _expected(list(model._expansion.outputs) if model._expansion else [])
@@ -79,7 +81,8 @@ class _Rows:
         returned, reason = _call(self.model, self.columns, row)
         if returned is not None and _shape(returned) != self.shape:
             returned, reason = None, "the model returns other outputs here than on the first row"
-        for route, leaf in leaves(returned) if returned is not None else [(route, None) for route in self.outputs]:
+        found = leaves(returned) if returned is not None else [(route, None) for route in self.outputs]
+        for route, leaf in found:
             if route not in self.outputs:
                 self._others[route][row] = leaf
                 continue
@@ -96,9 +99,8 @@ class _Rows:
     def other(self, route: Route) -> Any:
         """A returned text or flag: itself if it is the same on every row, and otherwise an array of them."""
         common, found = dict(leaves(self.returned))[route], self._others[route]
-        if all(
-            each is common or (isinstance(each, str) and each == common) for each in found.values()
-        ) and not isinstance(common, bool | np.bool_):
+        is_constant = all(each is common or (isinstance(each, str) and each == common) for each in found.values())
+        if is_constant and not isinstance(common, bool | np.bool_):
             return common
         column = np.full(self.columns.rows, None, dtype=object)
         column[next(iter(self.outputs.values())).ok] = common
@@ -109,14 +111,14 @@ class _Rows:
     def sweep(self) -> bool:
         """Run all rows the quick way, and say whether that could be done."""
         model, count = self.model, self.columns.rows
-        if not (
-            model._expansion and self.succeeds and count >= ROWS_WORTH_BLOCKS and not any(s for _, s in self.shape)
-        ):
+        returns_arrays = any(shape for _, shape in self.shape)
+        if not (model._expansion and self.succeeds) or count < ROWS_WORTH_BLOCKS or returns_arrays:
             return False
-        with contextlib.suppress(NotVectorised):
-            layout = Layout(self.columns, model._expansion)
+        # A very deep expression is too much for the code that walks it.
+        with contextlib.suppress(NotVectorised, RecursionError):
+            layout = Layout(self.columns, model._expansion, model._settings)
             kernel = Kernel.of(model._origin, model._expansion, layout, self.returned, tuple(self.shape))
-            sweep = Sweep(kernel, layout, self.columns, model._settings, list(self.outputs.values()))
+            sweep = Sweep(kernel, layout, self.returned, list(self.outputs.values()))
             sweep.run(self._look_closer)
             # A model with state or chance in it has no constants to put in, which only running it can show.
             return all(self._agrees(row) for row in np.linspace(0, count - 1, _SPOT_CHECKS, dtype=int).tolist())
@@ -137,11 +139,15 @@ class _Rows:
 
         quick = numbers()
         self.single(row)
-        return all(
-            (abs(a - value) <= 1e-6 * (abs(value) + error) and abs(b - error) <= 1e-6 * error + 1e-12 * abs(value))
-            or (a != a and value != value)
-            for (a, b), (value, error) in zip(quick, numbers(), strict=True)
-        )
+        return all(_is_close(*ours, *single) for ours, single in zip(quick, numbers(), strict=True))
+
+
+def _is_close(quick_value: float, quick_error: float, value: float, error: float) -> bool:
+    """Loosely, since a model that cancels large terms magnifies rounding."""
+    if np.isnan(quick_value) and np.isnan(value):
+        return True
+    same_value = abs(quick_value - value) <= 1e-6 * (abs(value) + error)
+    return same_value and abs(quick_error - error) <= 1e-6 * error + 1e-12 * abs(value)
 
 
 def _call(model: Any, columns: Columns, row: int) -> tuple[Any, str]:

@@ -9,6 +9,7 @@ from ..errors import BadValue
 from ..generated.expansion import Expansion
 from ..measurement import Measurement
 from ..result import Result
+from .operations import EXACT
 
 _PARTS = ("value", "systematic", "std", "sigma")
 
@@ -20,16 +21,14 @@ class Columns:
         options = set(self.given) - set(expansion.inputs) if expansion else set()
         lengths = {}
         for name, argument in self.given.items():
+            is_default = argument is self.signature.parameters[name].default
+            is_array = hasattr(argument, "__array__") or (isinstance(argument, list | range) and name not in options)
             if isinstance(argument, Measurement | Result):
                 shape = np.shape(argument.value)
-            elif argument is self.signature.parameters[name].default:
-                continue
-            elif hasattr(argument, "__array__") or (isinstance(argument, list | range) and name not in options):
-                if isinstance(argument, list) and any(isinstance(each, Measurement | Result) for each in argument):
-                    raise BadValue(f"{name} is a list of Measurements. Give one Measurement with an array value.")
-                self.given[name] = np.ma.filled(argument, np.nan) if np.ma.is_masked(argument) else np.asarray(argument)
-                shape = self.given[name].shape
-                self.given[name] = self.given[name] if shape else self.given[name].item()
+            elif is_array and not is_default:
+                column = _column(name, argument)
+                shape = column.shape
+                self.given[name] = column if shape else _at(column, ())
             else:
                 continue
             if shape:
@@ -70,6 +69,24 @@ class Columns:
         return ""
 
 
+def _column(name: str, argument: Any) -> Any:
+    if isinstance(argument, list) and any(isinstance(each, Measurement | Result) for each in argument):
+        raise BadValue(f"{name} is a list of Measurements. Give one Measurement with an array value.")
+    if np.ma.is_masked(argument):
+        return (argument if argument.dtype.kind == "f" else argument.astype(object)).filled(np.nan)
+    column = np.asarray(argument)
+    # One float among whole numbers makes floats of all, which would round the large ones.
+    if isinstance(argument, list) and column.dtype.kind == "f" and (abs(column) >= EXACT).any():
+        if any(isinstance(each, int) for each in argument):
+            return np.array(argument, dtype=object)
+    return column
+
+
 def _at(column: Any, rows: Any) -> Any:
+    """One row's item is Python's own number, so that a narrow or unsigned type does not wrap in the model."""
     part = column[rows]
-    return part.item() if isinstance(part, np.generic) else part
+    if not isinstance(part, np.generic):
+        return part
+    item = part.item()
+    # Python has no times as fine as nanoseconds, and would give a bare count.
+    return part if part.dtype.kind in "mM" and isinstance(item, int) else item

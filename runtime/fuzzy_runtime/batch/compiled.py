@@ -1,9 +1,10 @@
-"""Compiling the specialised statements with numba, as a loop over rows. The machine code is cached on disk."""
+"""Compiling a batch's code with numba, as a loop over rows. The machine code is cached on disk."""
 
 import ast
 import contextlib
 import copy
 import hashlib
+import inspect
 import os
 import sys
 import warnings
@@ -14,145 +15,160 @@ from typing import Any
 
 import numpy as np
 
-from ..rules import dotted_name, knot_distance, table_slope
+from ..rules import dotted_name
 from ..storage.files import write_text
+from . import operations
 from .row import CLOSER_LOOK
-from .specialise import CHECK, NotVectorised, Specialised, code, names_in
+from .specialise import NotVectorised, Specialised, code, names_in
 
 _MOST_STATEMENTS = 3_000  # More would take minutes to compile.
-_PRELUDE = """\
+# The operations that are written differently for one row.
+_PRELUDE = f"""\
 import builtins
 import math
+from typing import Any
 
 import numba
 import numpy
+import numpy as np
 
 inlined = numba.njit(error_model="numpy", boundscheck=True, forceinline=True)
-# The model's variables may have any of the plain names.
-__abs, __max, __min, __sum, __nan = abs, max, min, sum, math.nan
-__cbrt, __fmod, __log, __sqrt = numpy.cbrt, numpy.fmod, math.log, math.sqrt
+EXACT = {operations.EXACT}
 
 
 @inlined
-def __times(a, b):
-    if isinstance(a, int) and isinstance(b, int) and abs(1.0 * a * b) > 9e18:
-        raise OverflowError
-    return a * b
+def require(condition):
+    if not condition:
+        raise ArithmeticError
 
 
 @inlined
-def __polyval(coefficients, x):
-    y = 0.0
-    for each in coefficients:
-        y = y * x + each
-    return y
+def where(condition, yes, no):
+    return yes if condition else no
 
 
 @inlined
-def table_slope(x, xs, ys):
-    for at in range(1, len(xs)):
-        if not xs[at - 1] <= xs[at]:
-            return math.nan
-    if len(xs) < 2 or not xs[0] <= x <= xs[-1]:
-        return 0.0
-    right = min(numpy.searchsorted(xs, x, side="right"), len(xs) - 1)
-    return (1.0 * ys[right] - ys[right - 1]) / (1.0 * xs[right] - xs[right - 1])
+def as_int(x):
+    return int(x)
 
 
 @inlined
-def knot_distance(x, knots):
-    nearest = math.inf
-    for knot in knots:
-        nearest = __min(nearest, __abs(x - knot))
-    return nearest
+def same(x):
+    return x
 
 
 @inlined
-def __interp(x, xs, ys):
-    left = max(numpy.searchsorted(xs, x, side="right") - 1, 0)
-    return ys[left] + table_slope(x, xs, ys) * (x - xs[left])
+def item(table, index):
+    return table[index]
+
+
+@inlined
+def among(x, table):
+    return x in table
+
+
+@inlined
+def clip(x, low, high):
+    return np.minimum(np.maximum(x, low), high)
+
+
+@inlined
+def interp(x, xs, ys):
+    left = max(np.searchsorted(xs, x, side="right") - 1, 0)
+    return ys[left] + table_slope(x, xs, ys) * (min(max(x, xs[0]), xs[-1]) - xs[left]) if x == x else x
 """
-# In terms of the arguments a, b, c: what numba lacks, or would do differently for one number.
-_REWRITTEN = {
-    ("math.log", 2): "__log(a) / __log(b)",
-    ("math.fsum", 1): "__sum(a)",
-    ("math.cbrt", 1): "__cbrt(a)",
-    ("math.fmod", 2): "__fmod(a, b)",
-    ("builtins.pow", 2): "(1.0 * a) ** b",
-    ("builtins.list", 1): "a",
-    ("numpy.clip", 3): "__min(__max(a, b), c)",
-    ("numpy.interp", 3): "__interp(a, b, c)",
-    ("numpy.polyval", 2): "__polyval(a, b)",
-}
+_IN_THE_PRELUDE = (operations.same, operations.item, operations.among, np.clip, np.interp, *operations.ALSO_COMPILED)
+_NEVER_RAISE = (operations.larger, operations.smaller, np.clip)
 
 
 class _ForNumba(ast.NodeTransformer):
     def __init__(self, home: Specialised) -> None:
         self.home = home
-        self.used: set[str] = set()
+        self.side_counts: set[int] = set()  # Of the calls of `root_sum_square`
         self.may_raise = False
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> Any:
-        _poison_unset(node)
-        picks = (each for each in ast.walk(node) if isinstance(each, ast.Subscript))
-        tables = {ast.unparse(each.value) for each in picks if not isinstance(each.slice, ast.Constant)}
+        _guard_unassigned(node, self.home)
+        picks = (each for each in ast.walk(node) if self.home.callee(each) is operations.item)
+        tables = names_in([each.args[0] for each in picks if isinstance(each, ast.Call)], ast.Load)
         for each in ast.walk(node):
-            # numba indexes a tuple at run time only if its items have one type.
-            if (
-                isinstance(each, ast.Assign)
-                and isinstance(each.value, ast.Tuple)
-                and ast.unparse(each.targets[0]) in tables
-            ):
-                items = each.value.elts
-                items[:] = [x if isinstance(x, ast.Tuple) else code("1.0 * x", x=x).value for x in items]
+            match each:
+                case ast.Assign([ast.Name(name)], ast.Tuple(items)) if name in tables:
+                    # numba indexes a tuple at run time only if its items have one type.
+                    items[:] = [x if isinstance(x, ast.Tuple) else code("1.0 * x", x=x).value for x in items]
         return self.generic_visit(node)
-
-    def visit_Name(self, node: ast.Name) -> ast.Name:
-        self.used.add(node.id)
-        return node
 
     def visit_Call(self, node: ast.Call) -> Any:
-        name = dotted_name(self.home.value(node.func)) if self.home.is_constant(node.func) else None
-        if name == "math.hypot":
-            # As `blocks.root_sum_square`. The processor has an instruction for this, and none for hypot.
-            return ast.Call(
-                ast.Name(f"root_sum_square_{len(node.args)}", ast.Load()), list(map(self.visit, node.args)), []
-            )
-        if text := _REWRITTEN.get((name or "", len(node.args))):
-            self.may_raise |= name in ("numpy.interp", "numpy.polyval")
-            return code(text, **dict(zip("abc", map(self.visit, node.args), strict=False))).value
-        if name == "builtins.round" and len(node.args) > 1:
-            raise NotVectorised  # numba rounds halves otherwise.
+        function = self.home.callee(node)
+        if function is operations.root_sum_square:
+            self.side_counts.add(len(node.args))
+            node.func = ast.Name(f"__root_sum_square_{len(node.args)}", ast.Load())
+        self.may_raise |= function in _IN_THE_PRELUDE and function not in _NEVER_RAISE
         return self.generic_visit(node)
 
-    def visit_BinOp(self, node: ast.BinOp) -> Any:
-        self.generic_visit(node)
-        if isinstance(node.op, ast.Pow):  # Whole numbers would overflow, and 10 ** -2 would be 0.
-            node.left = code("1.0 * base", base=node.left).value
-        if getattr(node, "may_be_whole", False):
-            self.may_raise = True
-            return code("__times(a, b)", a=node.left, b=node.right).value
-        return node
-
     def generic_visit(self, node: ast.AST) -> Any:
-        indexed = isinstance(node, ast.Subscript) and not isinstance(node.value, ast.Tuple)
-        self.may_raise |= indexed or isinstance(node, ast.Raise | ast.For | ast.While)
+        self.may_raise |= isinstance(node, ast.Raise | ast.For | ast.While | ast.ListComp | ast.Subscript)
         return super().generic_visit(node)
 
 
-def _poison_unset(function: ast.FunctionDef) -> None:
-    """Machine code would read an unassigned variable as 0. Start it as NaN, and check it before a test."""
-    inner = [each for each in function.body if isinstance(each, ast.If | ast.While | ast.For)]
-    sure = {each.arg for each in function.args.args} | {CHECK}
-    unset = {name for name in names_in(inner, ast.Store) - sure if not name.startswith("__")}
-    doubtful = unset - names_in([each for each in function.body if each not in inner], ast.Store)
-    doubtful -= names_in([each.target for each in ast.walk(function) if isinstance(each, ast.For)], ast.Store)
-    for block in [getattr(each, field, None) for each in ast.walk(function) for field in ("body", "orelse")]:
-        for at, each in reversed(list(enumerate(block if isinstance(block, list) else ()))):
-            tested = names_in([each.test], ast.Load) if isinstance(each, ast.If) else set()
-            checks = [code(f"{CHECK} = {CHECK} + {name} * 0.0") for name in sorted(tested & doubtful)]
-            block[at:at] = checks  # type: ignore[index]
-    function.body[:0] = [code(f"{name} = __nan") for name in sorted(unset)]
+def _guard_unassigned(function: ast.FunctionDef, home: Specialised) -> None:
+    """Machine code would read an unassigned variable as 0. So each that might be gets a flag that says if it is."""
+    statements = [each for each in ast.walk(function) if isinstance(each, ast.Assign | ast.For)]
+    local = names_in([target for each in statements for target in _targets(each)], ast.Store)
+    doubts: dict[ast.stmt, set[str]] = {}
+    _assigned_after(function.body, {each.arg for each in function.args.args}, local, doubts, [])
+    doubted: set[str] = set().union(*doubts.values())
+
+    def marks(statement: ast.stmt) -> list[ast.stmt]:
+        return [code(f"__has_{name} = True") for name in sorted(names_in(_targets(statement), ast.Store) & doubted)]
+
+    def guarded(block: list[ast.stmt]) -> list[ast.stmt]:
+        done: list[ast.stmt] = []
+        for each in block:
+            unsure = sorted(doubts.get(each, ()))
+            done += [ast.If(code(f"not __has_{name}").value, [home.failure()], []) for name in unsure]
+            if isinstance(each, ast.If | ast.While | ast.For):
+                each.body, each.orelse = marks(each) + guarded(each.body), guarded(each.orelse)
+            done += [each, *marks(each)] if isinstance(each, ast.Assign) else [each]
+        return done
+
+    function.body = [code(f"__has_{name} = False") for name in sorted(doubted)] + guarded(function.body)
+
+
+def _targets(statement: ast.stmt) -> list[ast.expr]:
+    if isinstance(statement, ast.Assign):
+        return statement.targets
+    return [statement.target] if isinstance(statement, ast.For) else []
+
+
+def _assigned_after(
+    block: list[ast.stmt], sure: set[str], local: set[str], doubts: dict[ast.stmt, set[str]], breaks: list[set[str]]
+) -> set[str]:
+    """The variables that are surely assigned at the end of a block, given those that are at its start.
+
+    `doubts` gains the others that each statement reads, and `breaks` those that are sure at each `break`.
+    """
+    sure = set(sure)
+    for each in block:
+        head = each.test if isinstance(each, ast.If | ast.While) else each.iter if isinstance(each, ast.For) else each
+        doubts[each] = (names_in([head], ast.Load) & local) - sure
+        stored = names_in(_targets(each), ast.Store)
+        if isinstance(each, ast.If):
+            arms = (_assigned_after(arm, sure, local, doubts, breaks) for arm in (each.body, each.orelse))
+            sure = set.intersection(*arms)
+        elif isinstance(each, ast.While | ast.For):
+            exits: list[set[str]] = []
+            _assigned_after(each.body, sure | stored, local, doubts, exits)
+            if not isinstance(head, ast.Constant):  # Otherwise it is `while True`.
+                exits.append(_assigned_after(each.orelse, sure, local, doubts, breaks))
+            sure = local.intersection(*exits) | sure
+        elif isinstance(each, ast.Break | ast.Continue | ast.Return | ast.Raise):
+            if isinstance(each, ast.Break):
+                breaks.append(sure)
+            return local  # The end is never reached.
+        else:
+            sure |= stored
+    return sure
 
 
 def _source_of(value: Any) -> str:
@@ -163,74 +179,87 @@ def _source_of(value: Any) -> str:
     if isinstance(value, str | None) or (isinstance(value, int) and type(value) in (int, bool) and abs(value) < 2**63):
         return repr(value)
     if isinstance(value, tuple | list | np.ndarray) and not hasattr(value, "_fields"):
-        with contextlib.suppress(ValueError):
-            if (table := np.asarray(value)).dtype.kind in "fi" and table.size:
+        with contextlib.suppress(ValueError):  # Its rows may differ in length.
+            if (table := np.asarray(value)).dtype.kind in "fiu" and table.size:
                 items = f"numpy.frombuffer(bytes.fromhex('{table.tobytes().hex()}'), '{table.dtype.str}')"
                 return f"{items}.reshape({table.shape})"
         return f"({''.join(f'{_source_of(each)}, ' for each in value)})"
-    name = value.__name__ if value in (table_slope, knot_distance) else dotted_name(value)
-    if name is None or name.partition(".")[0] not in ("table_slope", "knot_distance", "builtins", "math", "numpy"):
+    if any(value is each for each in _IN_THE_PRELUDE):
+        return str(value.__name__)
+    name = dotted_name(value)
+    if name is None or name.partition(".")[0] not in ("builtins", "math", "numpy"):
         raise NotVectorised
     return name
 
 
 def _root_sum_square(count: int) -> str:
+    """As in `operations`. The processor has an instruction for the root, and none for hypot."""
     names = [f"a{at}" for at in range(count)]
     return (
-        f"@inlined\ndef root_sum_square_{count}({', '.join(names)}):\n"
+        f"@inlined\ndef __root_sum_square_{count}({', '.join(names)}):\n"
         f"    root = math.sqrt({' + '.join(f'{a} * {a}' for a in names)})\n"
         f"    return math.nan if (root <= 1e-140) & ({' + '.join(f'abs({a})' for a in names)} > 0) else root"
     )
 
 
-def compile_loop(home: Specialised, row: ast.FunctionDef, varying: Sequence[bool], outputs: int) -> Callable[..., None]:
-    """`loop(needs, value0, systematic0, sigma0, ..., *row's arguments)`, which fills its first arguments.
+def _loop(arguments: Sequence[Any], column_count: int, may_raise: bool) -> str:
+    given = [f"given{at}" for at in range(len(arguments))]
+    filled = ["needs", *(f"column{at}" for at in range(column_count))]
+    on_row = [f"{name}[i]" if each.ndim else name for name, each in zip(given, arguments, strict=True)]
+    body = [f"results = row({', '.join(on_row)})", *(f"{name}[i] = results[{at}]" for at, name in enumerate(filled))]
+    if may_raise:  # Only then, since it keeps the loop from working on several rows at once.
+        body = [
+            f"needs[i] = {CLOSER_LOOK}",
+            f"if math.isfinite({' + '.join(['0.0', *on_row])}):",
+            "    try:",
+            *(f"        {line}" for line in body),
+            "    except Exception:",
+            "        pass",
+        ]
+    header = f"def loop({', '.join(filled + given)}):\n    for i in range(len(needs)):"
+    return "\n        ".join([header, *body])
 
-    `varying` says which of `row`'s arguments are arrays.
+
+def _module_text(
+    home: Specialised, functions: Sequence[ast.FunctionDef], arguments: Sequence[Any], column_count: int
+) -> str:
+    rewrite = _ForNumba(home)
+    functions = [ast.fix_missing_locations(rewrite.visit(copy.deepcopy(each))) for each in functions]
+    used = names_in(functions, ast.Load)
+    try:
+        shared = [inspect.getsource(each) for each in operations.ALSO_COMPILED]
+    except OSError as error:
+        raise NotVectorised from error
+    pieces = [
+        _PRELUDE,
+        *(f"@inlined\n{each}" for each in shared),
+        "\n".join(f"{name} = {_source_of(value)}" for name, value in home.constants.items() if name in used),
+        *map(_root_sum_square, sorted(rewrite.side_counts)),
+        *(f"@inlined\n{ast.unparse(each)}" for each in functions),
+        _loop(arguments, column_count, rewrite.may_raise),
+    ]
+    return "\n\n\n".join(pieces) + "\n"
+
+
+def compile_loop(
+    home: Specialised, functions: Sequence[ast.FunctionDef], arguments: Sequence[Any], column_count: int
+) -> Callable[..., None]:
+    """`loop(needs, *columns, *arguments)`, which fills `needs` and the columns with what `row` returns.
+
+    `functions` end with `row`. The loop takes arguments of the types of these, and arrays where these are arrays.
     """
     import numba
 
-    if (
-        numba.config.DISABLE_JIT
-        or sum(isinstance(x, ast.stmt) for each in home.functions for x in ast.walk(each)) > _MOST_STATEMENTS
-    ):
+    statements = sum(isinstance(node, ast.stmt) for each in functions for node in ast.walk(each))
+    if numba.config.DISABLE_JIT or statements > _MOST_STATEMENTS:
         raise NotVectorised
-    rewrite = _ForNumba(home)
-    functions = [rewrite.visit(copy.deepcopy(each)) for each in home.functions]
-    pieces = [f"@inlined\n{ast.unparse(ast.fix_missing_locations(each))}" for each in (*functions, row)]
-    counts = {int(word.partition("(")[0]) for piece in pieces for word in piece.split("root_sum_square_")[1:]}
-    constants = [f"{name} = {_source_of(value)}" for name, value in home.constants.items() if name in rewrite.used]
-    given = [each.arg for each in row.args.args]
-    width = 3 + sum(name.startswith("sigma") for name in given)
-    filled = {f"out{o}_{part}": 1 + o * width + part for o in range(outputs) for part in range(3)}
-    body = [
-        f"results = row({', '.join(f'{name}[i]' if each else name for name, each in zip(given, varying, strict=True))})"
-    ]
-    body += [f"{name}[i] = results[{at}]" for name, at in ({"needs": 0} | filled).items()]
-    if rewrite.may_raise:  # Only then, since it keeps the loop from working on several rows at once.
-        unread = " + ".join(f"{name}[i]" for name, each in zip(given, varying, strict=True) if each) or "0.0"
-        body = [
-            f"needs[i] = {CLOSER_LOOK}",
-            f"if math.isfinite({unread}):",
-            "    try:",
-            *(f"        {line}" for line in body),
-        ]
-        body += ["    except Exception:", "        pass"]
-    header = f"def loop(needs, {', '.join([*filled, *given])}):\n    for i in range(len(needs)):\n        "
-    text = "\n\n\n".join(
-        [
-            _PRELUDE,
-            "\n".join(constants),
-            *map(_root_sum_square, sorted(counts)),
-            *pieces,
-            header + "\n        ".join(body),
-        ]
-    )
-    module = _imported(f"{text}\n")
-    column = numba.types.Array(numba.float64, 1, "C", readonly=True)
-    signature = numba.void(
-        numba.uint8[::1], *[numba.float64[::1]] * len(filled), *(column if each else numba.float64 for each in varying)
-    )
+    module = _imported(_module_text(home, functions, arguments, column_count))
+
+    def type_of(argument: Any) -> Any:
+        number = numba.from_dtype(argument.dtype)
+        return numba.types.Array(number, 1, "C", readonly=True) if argument.ndim else number
+
+    signature = numba.void(numba.uint8[::1], *[numba.float64[::1]] * column_count, *map(type_of, arguments))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

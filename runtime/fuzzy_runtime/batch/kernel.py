@@ -1,28 +1,65 @@
 """The quick ways through a batch. They fill in the rows that they are sure of, and name the others."""
 
-import itertools
+import ast
 import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..generated.expansion import Expansion
 from ..generated.origin import Origin
-from ..method.settings import Settings
+from ..method.probe import REACH
 from . import blocks
-from .columns import Columns
+from .layout import Layout
 from .outcome import Batch
-from .row import CLOSER_LOOK, SETTLED, UNEXPLAINED_ZERO, Layout, row_function
+from .probing import RowProbe
+from .row import CLOSER_LOOK, UNDECIDED, RowWriter
 from .specialise import NotVectorised, Specialised
 
 # Over all calls. Up to here, numpy is done sooner than numba is imported.
 ROWS_WORTH_COMPILING = 250_000
+# Likewise for the probe's code, which needs two more compilations.
+POINTS_WORTH_COMPILING = 2_000_000
 _ROWS_FOR_A_THREAD = 65_536
-_MOST_CORNERS = 64
-_lock = threading.Lock()
+_SPANS_IN_A_ROUND = 16  # for each thread
+_MOST_KERNELS = 32  # for one model
+
+Fill = Callable[[Any, Sequence[Any], Sequence[Any]], None]  # Takes `needs`, the columns to fill, and the arguments.
+
+_lock = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    # A child would inherit this lock, and numba's, from a thread that it does not have. So a fork waits for it.
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
+
+
+class Program:
+    """One of the functions of `RowWriter`, run by numpy until it has seen enough rows to be compiled."""
+
+    def __init__(self, home: Specialised, functions: Sequence[ast.FunctionDef]) -> None:
+        self.home, self.functions = home, functions
+        self.blocks = blocks.Blocks(home, functions)
+        self.column_count = len(functions[-1].body[-1].value.elts) - 1  # type: ignore[attr-defined]
+        self.rows_seen = 0
+        self.loops: dict[tuple[int, ...], Callable[..., None] | None] = {}  # By which arguments are arrays
+
+    def compiled(self, arguments: Sequence[Any], rows: int, worth_compiling: float) -> Fill | None:
+        """The machine code for so many more rows with arguments like these, if there is to be any."""
+        key = tuple(each.ndim for each in arguments)
+        with _lock:
+            self.rows_seen += rows
+            if key not in self.loops and self.rows_seen >= worth_compiling:
+                try:
+                    from .compiled import compile_loop
+
+                    self.loops[key] = compile_loop(self.home, self.functions, arguments, self.column_count)
+                except (ImportError, NotVectorised):
+                    self.loops[key] = None
+            loop = self.loops.get(key)
+        return loop and (lambda needs, columns, arguments: loop(needs, *columns, *arguments))
 
 
 class Kernel:
@@ -31,10 +68,9 @@ class Kernel:
     def __init__(self, origin: Origin, expansion: Expansion, layout: Layout, returned: Any) -> None:
         self.known = layout.known  # Kept alive, since the key holds their ids.
         self.home = Specialised(origin, expansion)
-        self.row = row_function(self.home, expansion, layout, returned)
-        self.blocks = blocks.Blocks(self.home, self.row)
-        self.rows_seen = 0
-        self.loops: dict[tuple[bool, ...], Callable[..., None] | None] = {}
+        self.intervals = Program(self.home, RowWriter(self.home, layout, returned).intervals())
+        self.loops = self.intervals.loops
+        self.for_the_probe: dict[str, Program] = {}
 
     @classmethod
     def of(cls, origin: Origin, expansion: Expansion, layout: Layout, returned: Any, shape: object) -> "Kernel":
@@ -42,93 +78,57 @@ class Kernel:
         with _lock:
             kernel: Kernel | None = expansion.kernels.get(key)
             if kernel is None or not kernel.home.is_current():
-                if len(expansion.kernels) > 32:
+                if len(expansion.kernels) > _MOST_KERNELS:
                     expansion.kernels.clear()
                 kernel = expansion.kernels[key] = cls(origin, expansion, layout, returned)
             return kernel
 
-    def loop(self, varying: tuple[bool, ...], outputs: int) -> Callable[..., None] | None:
-        with _lock:
-            if varying not in self.loops and self.rows_seen >= ROWS_WORTH_COMPILING:
-                try:
-                    from .compiled import compile_loop
-
-                    self.loops[varying] = compile_loop(self.home, self.row, varying, outputs)
-                except (ImportError, NotVectorised):
-                    self.loops[varying] = None
-            return self.loops.get(varying)
-
 
 class Sweep:
-    """One batch going through a kernel."""
+    """One batch going through a kernel. `returned` is what the single call gave for some row."""
 
-    def __init__(
-        self, kernel: Kernel, layout: Layout, columns: Columns, chosen: Settings, outputs: Sequence[Batch]
-    ) -> None:
-        self.kernel, self.layout, self.columns, self.settings, self.outputs = kernel, layout, columns, chosen, outputs
-        self.width = 3 + len(layout.sources)
-        kernel.rows_seen += columns.rows
-        self.loop = kernel.loop(tuple(np.ndim(each) > 0 for each in self._arguments(slice(0, 1))), len(outputs))
+    def __init__(self, kernel: Kernel, layout: Layout, returned: Any, outputs: Sequence[Batch]) -> None:
+        self.kernel, self.layout, self.returned, self.outputs = kernel, layout, returned, outputs
+        self.rows = layout.columns.rows
+        self.loop = kernel.intervals.compiled(layout.arguments(slice(0, 1), REACH), self.rows, ROWS_WORTH_COMPILING)
+        tables = (partial(self._table, write) for write in (RowWriter.sensitivities, RowWriter.values))
+        self.probe = RowProbe(layout, kernel.home.expansion, len(outputs), *tables)
 
     def run(self, look_closer: Callable[[Any], None]) -> None:
         """`look_closer` is called, in this thread, with the rows that need the single call."""
         size = _ROWS_FOR_A_THREAD if self.loop else blocks.ROWS
-        spans = [slice(start, min(start + size, self.columns.rows)) for start in range(0, self.columns.rows, size)]
+        spans = [slice(start, min(start + size, self.rows)) for start in range(0, self.rows, size)]
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         threads = min(cores, len(spans)) if self.loop else 1
+        # In rounds, so that the lists of rows that wait for a closer look stay short.
+        step = _SPANS_IN_A_ROUND * threads
         with ThreadPoolExecutor(threads) as pool:
-            # In rounds, so that the lists of rows that wait for a closer look stay short.
-            for start in range(0, len(spans), 16 * threads):
-                for rows in list((pool.map if threads > 1 else map)(self._span, spans[start : start + 16 * threads])):
-                    if rows.size:
-                        look_closer(rows)
+            for start in range(0, len(spans), step):
+                found = (pool.map if threads > 1 else map)(self._span, spans[start : start + step])
+                rows, needs = map(np.concatenate, zip(*found, strict=True))
+                is_settled, is_suspect = np.zeros(len(rows), dtype=bool), needs < CLOSER_LOOK
+                is_settled[is_suspect] = self.probe.clears(rows[is_suspect], (needs[is_suspect] & UNDECIDED) != 0)
+                if not is_settled.all():
+                    look_closer(rows[~is_settled])
 
-    def _arguments(self, rows: Any) -> list[Any]:
-        arguments = [self.settings.k, float(self.settings.order == 2)]
-        for source in self.layout.sources:
-            each = self.columns.part(source, rows) if isinstance(source, str) else source
-            arguments += [each.value, each.systematic, each._sigma(self.settings)]
-        arguments += [self.columns.part(name, rows) for name in self.layout.exact]
-        return [np.ascontiguousarray(x, dtype=float) if isinstance(x, np.ndarray) else float(x) for x in arguments]
-
-    def _span(self, span: slice) -> Any:
-        arguments = self._arguments(span)
+    def _span(self, span: slice) -> tuple[Any, Any]:
+        """Fill in these rows. Return those that need more, and what each needs."""
         needs = np.empty(span.stop - span.start, dtype=np.uint8)
-        filled = [part[span] for each in self.outputs for part in (each.value, each._systematic, each._sigma)]
-        if self.loop:
-            self.loop(needs, *filled, *arguments)
-        else:
-            for rows, results in self.kernel.blocks.parts(arguments, len(needs)):
-                needs[rows] = results[0] if results else CLOSER_LOOK
-                for at, column in enumerate(filled if results else ()):
-                    column[rows] = results[1 + at // 3 * self.width + at % 3]  # type: ignore[index]
-        if not needs.any():
-            return np.arange(0)
-        zeros = np.flatnonzero(needs == UNEXPLAINED_ZERO)
-        for start in range(0, len(zeros), blocks.ROWS):
-            rows = zeros[start : start + blocks.ROWS]
-            needs[rows[self._holds([each[rows] if np.ndim(each) else each for each in arguments], len(rows))]] = SETTLED
-        return span.start + np.flatnonzero(needs)
+        columns = [column[span] for each in self.outputs for column in each._columns]
+        fill = self.loop or self.kernel.intervals.blocks.fill
+        fill(needs, columns, self.layout.arguments(span, REACH))
+        left = np.flatnonzero(needs) if needs.any() else np.arange(0)
+        return span.start + left, needs[left]
 
-    def _table(self, arguments: list[Any], size: int) -> Any:
-        """All of `row`'s results, by output, item and row. They are NaN on a row that needs a closer look."""
-        table = np.full((len(self.outputs) * self.width, size), np.nan)
-        for rows, results in self.kernel.blocks.parts(arguments, size):
-            for line, result in zip(table, results[1:] if results else (), strict=False):
-                line[rows] = np.where(results[0] < CLOSER_LOOK, result, np.nan)  # type: ignore[index]
-        return table.reshape(len(self.outputs), self.width, size)
-
-    def _holds(self, arguments: list[Any], size: int) -> Any:
-        """Where the probe would surely find nothing: the bound holds on every axis, and at every corner."""
-        count = len(self.layout.sources)
-        if 2**count > _MOST_CORNERS or not all(isinstance(each, str) for each in self.layout.sources):
-            return np.zeros(size, dtype=bool)
-        centre, holds = self._table(arguments, size), np.ones(size, dtype=bool)
-        widths = [arguments[3 + 3 * i] + self.settings.k * arguments[4 + 3 * i] for i in range(count)]
-        for signs in (*np.eye(count), *-np.eye(count), *itertools.product((1.0, -1.0), repeat=count)):
-            moved, bound = list(arguments), np.zeros((len(self.outputs), size))
-            for i, (sign, width) in enumerate(zip(signs, widths, strict=True)):
-                moved[2 + 3 * i] = arguments[2 + 3 * i] + sign * width
-                bound += centre[:, 3 + i] * abs(sign) * width
-            holds &= (np.abs(self._table(moved, size)[:, 0] - centre[:, 0]) <= 1.04 * bound).all(axis=0)
-        return holds
+    def _table(self, write: Callable[[RowWriter], Any], arguments: Sequence[Any], size: int) -> tuple[Any, Any]:
+        """What each row needs, and a line for each number of one of the probe's programs. Failures are NaN."""
+        home, programs = self.kernel.home, self.kernel.for_the_probe
+        with _lock:
+            if write.__name__ not in programs:
+                programs[write.__name__] = Program(home, write(RowWriter(home, self.layout, self.returned)))
+        program = programs[write.__name__]
+        needs, table = np.empty(size, dtype=np.uint8), np.empty((program.column_count, size))
+        loop = program.compiled(arguments, size, POINTS_WORTH_COMPILING) if self.loop else None
+        (loop or program.blocks.fill)(needs, list(table), arguments)
+        table[:, needs >= CLOSER_LOOK] = np.nan
+        return needs, table

@@ -5,17 +5,21 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..interval import FuzzyInterval
 from ..method.settings import Settings
 
 
 class Batch:
-    """One output of a model, for every row.
+    """One output of a model, for every row. The first axis of each array is the rows'."""
 
-    `ok` is False on a row that failed, whose numbers are NaN, and on one that the single call would warn about, whose
-    numbers are kept. `warnings` hold for all rows.
-    """
+    value: NDArray[np.float64]
+    """The model's value. It is NaN on a row that failed."""
+    ok: NDArray[np.bool_]
+    """False on a row that failed, and on one that the single call would warn about, whose numbers are kept."""
+    warnings: list[str]
+    """Those that hold for all rows, such as a calibration's."""
 
     def __init__(
         self,
@@ -33,13 +37,16 @@ class Batch:
 
     @cached_property
     def fuzzy(self) -> FuzzyInterval:
+        """The errors' tuples, with an array for each of `systematic` and `sigma`."""
         # Without the constructor's checks, which would read both arrays once more.
         fuzzy = object.__new__(FuzzyInterval)
         vars(fuzzy).update(systematic=self._systematic, sigma=self._sigma, norm=self._settings.norm)
         return fuzzy
 
     @cached_property
-    def interval(self) -> tuple[Any, Any]:
+    def interval(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The low and the high ends of the cut at the model's α."""
+        # In place, since the arrays may be very long.
         high = self._sigma * self._settings.k
         high += self._systematic
         low = self.value - high
@@ -55,6 +62,11 @@ class Batch:
         """Run the probe on these rows, and return the warnings of those that have any."""
         found = {int(row): self._probe(int(row)) for row in rows if np.isfinite(self.value[row]).all()}
         return {row: texts for row, texts in found.items() if texts}
+
+    @property
+    def _columns(self) -> tuple[NDArray[np.float64], ...]:
+        """The arrays that a batch fills in."""
+        return self.value, self._systematic, self._sigma
 
     def _fail(self, rows: Any) -> None:
         self.value[rows] = self._systematic[rows] = self._sigma[rows] = np.nan

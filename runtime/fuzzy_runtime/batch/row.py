@@ -1,229 +1,233 @@
-"""The text of the function that takes one row from its measurements to its fuzzy intervals.
+"""The text of the functions that take one row from its measurements to its fuzzy intervals.
 
-It is arithmetic without branches, so it serves arrays of rows and compiled loops alike.
+It is arithmetic without branches, so it serves arrays of rows and compiled loops alike. Each function is called `row`,
+and returns what the row needs next, and then some numbers for each output.
 """
 
 import ast
 import dataclasses
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..generated.expansion import Expansion
-from ..measurement import Measurement
-from ..method.correlations import stated_pairs
 from ..method.derivatives import is_output
+from ..method.probe import MOST_WIDENING
 from ..result import Result
-from ..structure import Route, leaves
-from .columns import Columns
-from .specialise import NotVectorised, Specialised, code
+from ..structure import leaves
+from .layout import Layout
+from .meaning import Meaning
+from .meaning.kinds import FLOAT, Kind
+from .operations import root_sum_square
+from .specialise import NotVectorised, Specialised, as_output, code
 
-# What a row needs after the arithmetic.
-SETTLED, UNEXPLAINED_ZERO, CLOSER_LOOK = 0, 1, 2
-_MOST_CHAINED = 24  # first inputs
+# What a row needs after the arithmetic, as bits: the probe for the first two, and the single call for the last.
+SUSPECT, UNDECIDED, CLOSER_LOOK = 1, 2, 4
+
+_Terms = dict[Any, list[str]]  # Sums, by a source or a pair of sources
 
 
-class Layout:
-    """How a batch's arguments reach the expanded code.
+class RowWriter:
+    """`returned` is what the single call gave for some row. Each method gives all the functions that `row` needs."""
 
-    `sources` are the measurements, each once. `exact` names the inputs that are given plain numbers.
-    """
+    def __init__(self, home: Specialised, layout: Layout, returned: Any) -> None:
+        self.home, self.expansion, self.layout, self.returned = home, home.expansion, layout, returned
+        self.meaning = Meaning(home)
+        self.routes = [route for route, leaf in leaves(returned) if isinstance(leaf, Result)]
+        self.outputs, self.sources = range(len(self.routes)), range(len(layout.sources))
+        self.slopes = [f"d{at}" for at in range(len(self.expansion.columns()))]
+        self.abs, self.sqrt, self.hypot = (ast.unparse(home.constant(f)) for f in (abs, np.sqrt, root_sum_square))
 
-    def __init__(self, columns: Columns, expansion: Expansion) -> None:
-        self.known: dict[int, Any] = {}
-        self.exact: list[str] = []
-        self.sources: list[str | Measurement] = []  # An argument's name, or a first input of an earlier result.
-        self.feeds: dict[str, int | Result | None] = {}  # For each input: its source, an earlier result, or nothing.
-        self._keys: dict[str, int] = {}
-        self.measurements: list[Measurement] = []
-        for at, (name, given) in enumerate(columns.given.items()):
-            is_input, value = name in expansion.inputs, getattr(given, "value", given)
-            if isinstance(given, Measurement) and is_input and np.ndim(value) <= 1:
-                self.feeds[name] = self._source(given, name)
-            elif isinstance(given, Result) and is_input and not np.ndim(value):
-                first = given._evaluation.inputs.sources
-                if len(first) > _MOST_CHAINED or any(np.ndim(each.value) for each in first):
-                    raise NotVectorised
-                for each in first:
-                    self._source(each, each)
-                self.feeds[name] = given
-            elif is_input and is_output(given) and np.ndim(given) <= 1:
-                self.exact.append(name)
-                self.feeds[name] = None
-            elif (
-                name in columns.varying
-                or any(isinstance(x, Measurement | Result) for _, x in leaves(given))
-                or is_input
-                and isinstance(given, tuple | list | dict | complex)
-            ):
-                raise NotVectorised
-            else:
-                self.known[at] = given
-        self.pairs = stated_pairs(self.measurements)
+    def intervals(self) -> list[ast.FunctionDef]:
+        """Each output's value, Δ₀ and σ.
 
-    def _source(self, measurement: Measurement, source: str | Measurement) -> int:
-        if measurement._key not in self._keys:
-            self._keys[measurement._key] = len(self.sources)
-            self.sources.append(source)
-            self.measurements.append(measurement)
-        return self._keys[measurement._key]
+        It takes k; 1.0 at second order and else 0.0; how far decisions reach, as a share of the half-widths; each
+        source's value, Δ₀ and σ; and the exact numbers.
+        """
+        return self._propagation([name for o in self.outputs for name in (f"value{o}", f"bound{o}", f"spread{o}")])
 
-    def chain(self, feed: int | Result | None) -> tuple[dict[int, float], dict[tuple[int, int], float]]:
-        """An input's first and second derivatives by the sources."""
-        if not isinstance(feed, Result):
-            return {} if feed is None else {feed: 1.0}, {}
-        at = [self._keys[each._key] for each in feed._evaluation.inputs.sources]
-        gradient, hessian = np.nan_to_num(feed.gradient).tolist(), np.nan_to_num(feed.hessian).tolist()
-        second = {(i, j): h for i, row in zip(at, hessian, strict=True) for j, h in zip(at, row, strict=True) if h}
-        return {i: g for i, g in zip(at, gradient, strict=True) if g}, second
+    def sensitivities(self) -> list[ast.FunctionDef]:
+        """From the same arguments: each output's value, its half-width, g for each source, and e for each source."""
+        results = []
+        for o in self.outputs:
+            results += [f"value{o}", f"half_width{o}", *(f"{name}{o}_{i}" for name in "ge" for i in self.sources)]
+        return self._propagation(results)
 
-    @property
-    def parameters(self) -> list[str]:
-        measured = (f"{part}{i}" for i in range(len(self.sources)) for part in ("x", "systematic", "sigma"))
-        return ["k", "second", *measured, *(f"exact{i}" for i in range(len(self.exact)))]
-
-    @property
-    def key(self) -> object:
-        feeds = [
-            (name, self.chain(feed), getattr(feed, "value", None), _half_width(feed))
-            for name, feed in self.feeds.items()
+    def values(self) -> list[ast.FunctionDef]:
+        """Each output's value alone, from a number for each of `layout.feeds`."""
+        given = [f"given{at}" for at in range(len(self.layout.feeds))]
+        function, _ = self._model(value_only=True)
+        values = [f"value{o}" for o in self.outputs]
+        lines = [
+            f"{self._targets()} = {function}({_listed(given + ['0.0'] * len(self.expansion.reaches))})",
+            f"return {CLOSER_LOOK} * (check != 0.0), {_listed(values)}",
         ]
-        return repr((feeds, self.exact, self.pairs)), tuple((at, _identity(each)) for at, each in self.known.items())
+        return self._functions(given, lines)
+
+    def _model(self, value_only: bool) -> tuple[str, Kind]:
+        layout, reshape = self.layout, partial(_flat, self.home, self.returned)
+        specialised = self.home.add(self.expansion.derivatives, layout.known, value_only, reshape)
+        kinds = [layout.exact.get(name, FLOAT) for name in layout.feeds] + [FLOAT] * len(self.expansion.reaches)
+        return self.meaning.function(specialised, kinds)
+
+    def _functions(self, parameters: Sequence[str], lines: Sequence[str]) -> list[ast.FunctionDef]:
+        row: ast.FunctionDef = code("\n    ".join([f"def row({_listed(parameters)}):", *lines]))
+        return [*self.meaning.called_by(row), row]
+
+    def _propagation(self, results: Sequence[str]) -> list[ast.FunctionDef]:
+        lines = [f"width{i} = systematic{i} + k * sigma{i}" for i in self.sources]
+        lines += [f"D{i} = second * width{i}" for i in self.sources]
+        lines += self._call_of_the_model()
+        for o in self.outputs:
+            lines += self._coefficients(o) + self._half_widths(o)
+        measured = [f"{part}{i}" for i in self.sources for part in ("x", "systematic", "sigma")]
+        exact = [f"exact{at}" for at in range(len(self.layout.exact))]
+        numbers = [*(f"value{o} + half_width{o}" for o in self.outputs), *measured[::3], *exact]
+        lines.append(f"check = check + 0.0 * ({_sum(numbers)})")
+        lines.append(f"return {self._needs()}, {_listed(results)}")
+        return self._functions(["k", "second", "reach", *measured, *exact], lines)
+
+    def _targets(self) -> str:
+        """The names for what the model returns. `d0`, `d1` and so on are the expansion's columns."""
+        values = _listed(f"value{o}" for o in self.outputs)
+        return _listed([f"({values})", *self.slopes, *(["undecided"] if self.expansion.has_flag else []), "check"])
+
+    def _call_of_the_model(self) -> list[str]:
+        function, returned = self._model(value_only=False)
+        arguments = [self._argument(name) for name in self.layout.feeds]
+        arguments += [self._reach(name) for name in self.expansion.reaches]
+        casts = [f"{name} = 1.0 * {name}" for at, name in enumerate(self.slopes, 1) if not returned.item(at).is_float]
+        return [f"{self._targets()} = {function}({_listed(arguments)})", *casts]
+
+    def _argument(self, name: str) -> str:
+        feed = self.layout.feeds[name]
+        if isinstance(feed, Result):
+            return repr(float(feed.value))
+        return f"exact{list(self.layout.exact).index(name)}" if feed is None else f"x{feed}"
+
+    def _reach(self, name: str) -> str:
+        feed = self.layout.feeds.get(name)
+        if isinstance(feed, Result):
+            return f"reach * {float(feed.half_width)!r}"
+        return "0.0" if feed is None else f"reach * width{feed}"
+
+    def _by_the_sources(self, o: int) -> tuple[_Terms, _Terms]:
+        """The chain rule, for an output's gradient and the upper triangle of its Hessian.
+
+        The derivatives by an exact input may be infinite, and count for nothing.
+        """
+        chains = [self.layout.chain(self.layout.feeds.get(name)) for name in self.expansion.inputs]
+        gradient: _Terms = defaultdict(list)
+        hessian: _Terms = defaultdict(list)
+        for at, (route, by) in enumerate(self.expansion.columns()):
+            if route != self.routes[o]:
+                continue
+            if len(by) == 1:
+                slopes, curvatures = chains[by[0]]
+                for i, slope in slopes.items():
+                    gradient[i].append(_times(slope, f"d{at}"))
+                for pair, curvature in curvatures.items():
+                    hessian[pair].append(_times(curvature, f"d{at}"))
+                continue
+            for a, b in dict.fromkeys([by, by[::-1]]):
+                for i, slope in chains[a][0].items():
+                    for j, other in chains[b][0].items():
+                        hessian[i, j].append(_times(slope * other, f"d{at}"))
+        return gradient, {(i, j): terms for (i, j), terms in hessian.items() if i <= j}
+
+    def _coefficients(self, o: int) -> list[str]:
+        """g, e = |H|·D and c = |g| + e."""
+        gradient, hessian = self._by_the_sources(o)
+        lines = [f"h{i}_{j} = {self.abs}({_sum(terms)})" for (i, j), terms in hessian.items()]
+        for i in self.sources:
+            e = [f"h{min(i, j)}_{max(i, j)} * D{j}" for j in self.sources if (min(i, j), max(i, j)) in hessian]
+            lines += [f"g{o}_{i} = {_sum(gradient[i])}", f"size{i} = {self.abs}(g{o}_{i})", f"e{o}_{i} = {_sum(e)}"]
+            lines.append(f"c{o}_{i} = size{i} + e{o}_{i}" if e else f"c{o}_{i} = size{i}")
+        return lines
+
+    def _half_widths(self, o: int) -> list[str]:
+        """Δ₀, σ and the half-width; and the half-width at first order."""
+        systematic = self.layout.with_systematic
+        return [
+            f"bound{o} = {_sum(f'c{o}_{i} * systematic{i}' for i in systematic)}",
+            *(self._correlated_spreads(o) if self.layout.pairs else self._independent_spreads(o)),
+            f"half_width{o} = bound{o} + k * spread{o}",
+            f"first_order{o} = {_sum([*(f'size{i} * systematic{i}' for i in systematic), 'k * first_spread'])}",
+        ]
+
+    def _independent_spreads(self, o: int) -> list[str]:
+        random = self.layout.with_sigma
+        if len(random) < 2:
+            spread, first = (_sum(f"{name}{i} * sigma{i}" for i in random) for name in (f"c{o}_", "size"))
+            return [f"spread{o} = {spread}", f"first_spread = {first}"]
+        return [
+            f"spread{o} = {self.hypot}({_listed(f'c{o}_{i} * sigma{i}' for i in random)})",
+            f"first_spread = {self.sqrt}({_sum(f'(size{i} * sigma{i}) ** 2' for i in random)})",
+        ]
+
+    def _correlated_spreads(self, o: int) -> list[str]:
+        """σ² = gᵀΣg + 2·Σ eᵢ|(Σg)ᵢ| + eᵀ|Σ|e, in units of `scale`, so that no square under- or overflows."""
+        sources, pairs = self.sources, self.layout.pairs
+        r = {(i, i): 1.0 for i in sources} | pairs | {(j, i): each for (i, j), each in pairs.items()}
+        lines = [f"scale = {_sum(f'c{o}_{i} * sigma{i}' for i in sources)} + 1e-300"]
+        lines += [f"a{i}, b{i} = g{o}_{i} * sigma{i} / scale, e{o}_{i} * sigma{i} / scale" for i in sources]
+        second_order = []
+        for i in sources:
+            lines.append(f"ra{i} = {_sum(_times(r[i, j], f'a{j}') for j in sources if (i, j) in r)}")
+            rb = _sum(_times(abs(r[i, j]), f"b{j}") for j in sources if (i, j) in r)
+            second_order.append(f"b{i} * (2.0 * {self.abs}(ra{i}) + {rb})")
+        return [
+            *lines,
+            f"variance = {_sum(f'a{i} * ra{i}' for i in sources)}",
+            f"spread{o} = scale * {self.sqrt}({self.abs}(variance + {_sum(second_order)}))",
+            f"first_spread = scale * {self.sqrt}({self.abs}(variance))",
+        ]
+
+    def _needs(self) -> str:
+        uncertain = [f"(width{i} > 0.0)" for i in self.sources]
+        # An unexplained zero: an input with an error moves no output, or an output has no error though an input has.
+        zeros = [f"({uncertain[i]} & ({_sum(f'c{o}_{i}' for o in self.outputs)} == 0.0))" for i in self.sources]
+        zeros += [f"((half_width{o} == 0.0) & {_any(uncertain)})" for o in self.outputs]
+        curved = [f"(half_width{o} > {MOST_WIDENING} * first_order{o})" for o in self.outputs]
+        failed = ["(check != 0.0)"]
+        # Only the traced form can tell whether a rounding has hidden an error.
+        closer, suspect = (failed + zeros, curved) if self.expansion.may_round else (failed, zeros + curved)
+        bits = [f"{CLOSER_LOOK} * {_any(closer)}", f"{SUSPECT} * {_any(suspect)}"]
+        if self.expansion.edges:
+            bits.append(str(UNDECIDED))
+        elif self.expansion.reaches:
+            bits.append(f"{UNDECIDED} * (undecided != 0)")
+        return " | ".join(bits)
 
 
-def _identity(option: Any) -> object:
-    if isinstance(option, np.ndarray):
-        return option.shape, option.dtype.str, option.tobytes()
-    if isinstance(option, list | tuple | dict):
-        return type(option), tuple((route, _identity(leaf)) for route, leaf in leaves(option) if route)
-    # Any other object may change inside, which `Specialised.is_current` sees.
-    return (type(option), option) if isinstance(option, int | float | str | None) else id(option)
+def _listed(names: Iterable[str]) -> str:
+    return "".join(f"{name}, " for name in names)
 
 
-def row_function(home: Specialised, expansion: Expansion, layout: Layout, returned: Any) -> ast.FunctionDef:
-    """`row(k, second, x0, systematic0, sigma0, ..., exact0, ...)`, where `second` is 1.0 at second order and else 0.0.
-
-    It returns what the row needs, then for each output its value, Δ₀, σ and the coefficient of each source.
-    `returned` is what the single call gave for some row.
-    """
-    routes = [route for route, leaf in leaves(returned) if isinstance(leaf, Result)]
-    derivatives = home.add(expansion.derivatives, layout.known, lambda node: _flat(node, returned))
-    count, columns = len(layout.sources), expansion.columns()
-    feeds = [layout.feeds.get(name) for name in expansion.inputs]
-    arguments = [
-        f"exact{layout.exact.index(name)}"
-        if feed is None
-        else f"x{feed}"
-        if isinstance(feed, int)
-        else repr(float(feed.value))
-        for name, feed in layout.feeds.items()
-    ]
-    reaches = [_half_width(layout.feeds.get(name)) for name in expansion.reaches]
-    lines = [f"W{i} = systematic{i} + k * sigma{i}" for i in range(count)]
-    lines += [f"D{i} = second * W{i}" for i in range(count)]
-    values = "".join(f"value{o}, " for o in range(len(routes)))
-    slopes = [f"d{at}" for at in range(len(columns))]
-    targets = [f"({values})", *slopes, *(["undecided"] if expansion.has_flag else []), "check"]
-    lines.append(f"{', '.join(targets)} = {derivatives}({', '.join(arguments + reaches)})")
-    # The derivatives by an exact input may be infinite, and count for nothing.
-    slopes = [
-        name if all(feeds[i] is not None for i in by) else "0.0" for name, (_, by) in zip(slopes, columns, strict=True)
-    ]
-    direct = [feed for feed in feeds if feed is not None]
-    if not layout.pairs and direct == list(range(count)):
-        lines += _by_the_generated_interval(home, expansion, routes, slopes, feeds)
-    else:
-        for o, route in enumerate(routes):
-            own = {by: slope for slope, (at, by) in zip(slopes, columns, strict=True) if at == route and slope != "0.0"}
-            lines += _by_the_matrix_form(o, own, [layout.chain(feed) for feed in feeds], layout)
-    outputs = range(len(routes))
-    uncertain = [f"(systematic{i} + sigma{i} > 0.0)" for i in range(count)]
-    zeros = [f"({uncertain[i]} & ({_sum(f'c{o}_{i}' for o in outputs)} == 0.0))" for i in range(count)]
-    zeros += [f"((bound{o} + spread{o} == 0.0) & ({' | '.join(uncertain)}))" for o in outputs if count]
-    everything = [*(f"value{o} + bound{o} + spread{o}" for o in outputs), *(x for x in arguments if x[0] in "xe")]
-    lines.append(f"check = check + 0.0 * ({_sum(everything)})")
-    doubts = ["(check != 0.0)"]
-    if expansion.has_flag:
-        doubts.append("(undecided != 0)")
-    needs = f"{CLOSER_LOOK} * ({' | '.join(doubts)}) | {UNEXPLAINED_ZERO} * ({' | '.join(zeros) or False})"
-    results = (f"value{o}, bound{o}, spread{o}, " + "".join(f"c{o}_{i}, " for i in range(count)) for o in outputs)
-    lines.append(f"return {needs}, {''.join(results)}")
-    function: ast.FunctionDef = code(f"def row({', '.join(layout.parameters)}):\n    " + "\n    ".join(lines))
-    return function
-
-
-def _half_width(feed: int | Result | None) -> str:
-    if isinstance(feed, Result):
-        return repr(float(feed.half_width))
-    return "0.0" if feed is None else f"W{feed}"
-
-
-def _sum(terms: Any) -> str:
+def _sum(terms: Iterable[str]) -> str:
     return " + ".join(terms) or "0.0"
 
 
-def _by_the_generated_interval(
-    home: Specialised, expansion: Expansion, routes: Sequence[Route], slopes: Sequence[str], feeds: Sequence[Any]
-) -> list[str]:
-    errors = ["(0.0, 0.0, 0.0)" if i is None else f"(systematic{i}, sigma{i}, D{i})" for i in feeds]
-    count = sum(feed is not None for feed in feeds)
-    lines = [
-        f"{name} = 0.0"
-        for o in range(len(routes))
-        for name in (f"bound{o}", f"spread{o}", *(f"c{o}_{i}" for i in range(count)))
-    ]
-    if not expansion.outputs:
-        return lines
-    targets = []
-    for route in expansion.outputs:
-        o = routes.index(route) if route in routes else "_unused"
-        targets.append(f"(bound{o}, spread{o}, {''.join('_, ' if i is None else f'c{o}_{i}, ' for i in feeds)})")
-    raw = ", ".join(["0.0", *slopes, *(["0.0"] if expansion.has_flag else [])])
-    return [*lines, f"{', '.join(targets)}, _ = {home.add(expansion.interval, {})}(({raw},), {', '.join(errors)})"]
+def _any(tests: Iterable[str]) -> str:
+    return f"({' | '.join(tests) or False})"
 
 
-def _by_the_matrix_form(o: int, slopes: dict[tuple[int, ...], str], chains: Sequence[Any], layout: Layout) -> list[str]:
-    """The chain rule to the sources, then σ² = gᵀΣg + 2·Σ eᵢ|(Σg)ᵢ| + eᵀ|Σ|e."""
-    gradient, hessian = defaultdict(list), defaultdict(list)
-    for by, slope in slopes.items():
-        if len(by) == 1:
-            for i, g in chains[by[0]][0].items():
-                gradient[i].append(f"{slope} * {g!r}")
-            for pair, h in chains[by[0]][1].items():
-                hessian[pair].append(f"{slope} * {h!r}")
-        for a, b in {by, by[::-1]} if len(by) == 2 else ():
-            for i, gi in chains[a][0].items():
-                for j, gj in chains[b][0].items():
-                    hessian[i, j].append(f"{slope} * {gi * gj!r}")
-    sources = range(len(layout.sources))
-    r = {(i, i): 1.0 for i in sources} | layout.pairs | {(j, i): each for (i, j), each in layout.pairs.items()}
-    lines = []
-    for i in sources:
-        e = _sum(f"__abs({_sum(hessian[i, j])}) * D{j}" for j in sources if (i, j) in hessian)
-        lines += [f"g{i} = {_sum(gradient[i])}", f"e{i} = {e}", f"c{o}_{i} = __abs(g{i}) + e{i}"]
-    lines.append(f"bound{o} = {_sum(f'c{o}_{i} * systematic{i}' for i in sources)}")
-    lines.append(f"scale = {_sum(f'c{o}_{i} * sigma{i}' for i in sources)} + 1e-300")
-    lines += [f"a{i}, b{i} = g{i} * sigma{i} / scale, e{i} * sigma{i} / scale" for i in sources]
-    terms = []
-    for i in sources:
-        lines.append(f"ra{i} = {_sum(f'{r[i, j]!r} * a{j}' for j in sources if (i, j) in r)}")
-        rb = _sum(f"{abs(r[i, j])!r} * b{j}" for j in sources if (i, j) in r)
-        terms.append(f"a{i} * ra{i} + b{i} * (2.0 * __abs(ra{i}) + {rb})")
-    return [*lines, f"spread{o} = scale * __sqrt(__abs({_sum(terms)}))"]
+def _times(factor: float, name: str) -> str:
+    return name if factor == 1 else f"{factor!r} * {name}"
 
 
-def _flat(node: ast.expr, returned: Any) -> ast.expr:
+def _flat(home: Specialised, returned: Any, node: ast.expr) -> ast.expr:
     """The returned value as a flat tuple of its numbers, which all must stand where they do in `returned`."""
-    numbers = []
+    numbers: list[ast.expr] = []
     for route, leaf in leaves(returned):
         part, whole = node, returned
         for key in route:
             part = _item(part, whole, key)
             whole = getattr(whole, str(key)) if dataclasses.is_dataclass(whole) else whole[key]
         if isinstance(leaf, Result) and not (isinstance(part, ast.Constant) and not is_output(part.value)):
-            numbers.append(code("1.0 * part", part=part).value)
+            numbers.append(ast.Call(home.constant(as_output), [part], []))
         elif not (isinstance(part, ast.Constant) and part.value == leaf):
             raise NotVectorised
     return ast.Tuple(numbers, ast.Load())
