@@ -207,3 +207,10 @@ def test_the_tests_judge_many_rows_at_once():
         False,
     ]
     assert probe.is_absurd(np.array([9.0, 11.0]), np.ones(2), 0.0).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("formula", ["1 / (x - 0.995)", "1 / (x - 0.991) ** 2", "y / (x + y - 1.985)"])
+def test_a_pole_within_the_errors_is_found(in_both_forms, formula):
+    for model in in_both_forms(f"def f(x, y): return {formula}"):
+        assert "but the bound allows" in warned(model, within(1.0, 0.01), within(1.0, 0.01)).warnings[0]
+        assert model(within(1.0, 0.002), within(1.0, 0.002)).warnings == []

@@ -48,6 +48,15 @@ def misses_slope(up: Any, down: Any, linear: Any, curvature: Any, half_width: An
     return abs((up - down) / 2 - linear) > curvature + noise + NEGLIGIBLE * half_width
 
 
+def may_hide_pole(up: Any, down: Any, linear: Any, curvature: Any, half_width: Any, noise: Any) -> Any:
+    """Whether to look between x ± Dᵢ: the model is strongly curved there, and yet is no parabola.
+
+    On both sides of a pole the changes are small beside the bound, so the three tests alone would pass it.
+    """
+    is_curved = is_strongly_curved(abs(linear) + curvature, abs(linear))
+    return is_curved & misses_slope(up, down, linear, 0.0, half_width, noise)
+
+
 def is_absurd(half_width: Any, largest_change: Any, noise: Any) -> Any:
     """The third test: the half-width is out of all proportion to every change that was seen."""
     return half_width > ABSURD * (largest_change + noise)

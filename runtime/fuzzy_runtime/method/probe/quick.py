@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..derivatives import Floats
-from . import exceeds_bound, is_absurd, misses_slope, points, rounding_error
+from . import exceeds_bound, is_absurd, may_hide_pole, misses_slope, points, rounding_error
 from .silence import without_prints
 
 
@@ -27,19 +27,24 @@ def clears(
     if n > points.MOST_AXES or len(values) > points.MOST_OUTPUT_CORNERS:
         return False
     moves = _moves(n, deciding)
-    if n > 1 and not points.has_all_corners(n, len(deciding)):
-        moves = np.concatenate([moves, *points.steepest(g.T)])
+    # The axes and the steepest corners come in opposite pairs, after the point itself.
+    rising, falling = points.steepest(g.T if n > 1 else g.T[:0])
+    pairs = 2 * (n + len(rising))
+    moves = np.concatenate([moves[: 1 + 2 * n], np.hstack([rising, falling]).reshape(-1, n), moves[1 + 2 * n :]])
     with np.errstate(all="ignore"), without_prints():
         changes = np.array([run(moved) for moved in (point + moves * widths).tolist()], float).reshape(len(moves), -1)
         if changes.shape[1] != len(values):
             return False
         changes -= values
         noise = rounding_error(values, abs(point) @ c)
-        linear, bounds = g * widths[:, None], c * widths[:, None]
-        up, down = changes[1 : 2 * n + 1 : 2], changes[2 : 2 * n + 1 : 2]
+        bounds = (moves != 0) @ (c * widths[:, None])
+        ups, downs = slice(1, pairs, 2), slice(2, pairs + 1, 2)
+        linear, first_order = (moves[ups] * widths) @ g, abs(moves[ups] * widths) @ abs(g)
+        slopes = changes[ups], changes[downs], linear, bounds[ups] - first_order, half_width, noise
         return not (
-            exceeds_bound(changes, (moves != 0) @ bounds, half_width, noise).any()
-            or misses_slope(up, down, linear, bounds - abs(linear), half_width, noise).any()
+            exceeds_bound(changes, bounds, half_width, noise).any()
+            or misses_slope(*slopes)[:n].any()
+            or may_hide_pole(*slopes).any()
             or is_absurd(half_width, abs(changes).max(axis=0), noise).any()
         )
 

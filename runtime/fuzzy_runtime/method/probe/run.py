@@ -10,7 +10,7 @@ import numpy as np
 
 from ..derivatives import Floats, Indices
 from ..matrices import dense, finite
-from . import NEGLIGIBLE, Grounds, Rerun, exceeds_bound, is_absurd, misses_slope, points, rounding_error
+from . import NEGLIGIBLE, Grounds, Rerun, exceeds_bound, is_absurd, may_hide_pole, misses_slope, points, rounding_error
 from .silence import without_prints
 
 if TYPE_CHECKING:
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 _BLOCK = 2**18  # numbers that are judged at once
 _MOST_CAUSES = 3
+_MOST_POLE_SEARCHES = 4
+_ZOOMS = 4
+_POINTS_IN_A_ZOOM = 12
 _SAME_VALUE = 1e-6  # of the half-width
 _SOLVER_NOISE = 1e-6  # of the value
 _FLAT = 1e-9  # A half-width below this share of a solver's result is the noise of a slope of 0.
@@ -49,6 +52,7 @@ class _Probe:
         self.found: dict[int, str] = {}
         self.unwarned = np.isfinite(self.values)
         self.largest = np.full(len(self.values), np.nan)  # of each output's changes
+        self._steep: list[tuple[Floats, int]] = []  # the moves along which an output may have a pole
         self._failures: dict[int, str] = {}  # by the hash of a move
         self._causes: dict[int, str] = {}  # likewise
 
@@ -58,12 +62,16 @@ class _Probe:
             return self.found
         judged = self.unwarned.copy()
         for moves in self._blocks(points.along_axes(self._axes(), self.inputs.n)):
-            self._check_slopes(moves, self._check_bound(moves))
+            changes = self._check_bound(moves)
+            self._check_slopes(moves, changes)
+            self._note_poles(moves, changes)
         outputs = self._sample_of_outputs()
         self._check_steepest(outputs)
         for moves in self._blocks(self._other_points()):
             self._check_bound(moves)
         self._check_size(judged, outputs)
+        for move, output in self._steep[:_MOST_POLE_SEARCHES]:
+            self._look_for_pole(move, output)
         return self.found
 
     # Where to look
@@ -155,9 +163,7 @@ class _Probe:
 
     def _check_slopes(self, moves: Floats, changes: Floats, scale: Floats | None = None) -> None:
         """The moves come in opposite pairs. What is negligible is a share of `scale`, or else of the half-width."""
-        ups, up, down = moves[::2], changes[::2], changes[1::2]
-        linear = _times(self.evaluation.g, ups)
-        curvature = _times(self.evaluation.e, abs(ups)) + self._slack(abs(ups))
+        ups, (up, down, linear, curvature) = moves[::2], self._along_pairs(moves, changes)
         size = self.half_width if scale is None else scale
         for at, output in self._findings(lambda noise: misses_slope(up, down, linear, curvature, size, noise)):
             seen = (
@@ -166,12 +172,33 @@ class _Probe:
             )
             self._warn(output, self._explained(ups[at], seen))
 
+    def _along_pairs(self, moves: Floats, changes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The changes one way and the other, and the terms of first and second order."""
+        ups = moves[::2]
+        curvature = _times(self.evaluation.e, abs(ups)) + self._slack(abs(ups))
+        return changes[::2], changes[1::2], _times(self.evaluation.g, ups), curvature
+
+    def _note_poles(self, moves: Floats, changes: Floats) -> None:
+        steep = self.unwarned & may_hide_pole(*self._along_pairs(moves, changes), self.half_width, self.rounding)
+        self._steep += [(moves[2 * at], output) for at, output in np.argwhere(steep)[:_MOST_POLE_SEARCHES].tolist()]
+
+    def _look_for_pole(self, move: Floats, output: int) -> None:
+        """Close in on the largest change between the opposite moves."""
+        low, high = -1.0, 1.0
+        for _ in range(_ZOOMS):
+            if not self.unwarned[output]:
+                return
+            shares = np.linspace(low, high, _POINTS_IN_A_ZOOM + 2)
+            largest = np.argmax([abs(self._check_bound(share * move[None])[0, output]) for share in shares[1:-1]])
+            low, high = shares[largest], shares[largest + 2]
+
     def _check_steepest(self, outputs: list[int]) -> None:
         if len(self.uncertain) == 1:
             return
         gradients = (dense(self.evaluation.g[[output]])[0] for output in outputs)
         for moves in self._blocks(corner for gradient in gradients for corner in points.steepest(gradient)):
             changes = self._check_bound(moves)
+            self._note_poles(moves, changes)
             # Among very many inputs each false slope is negligible, but their sum is not.
             if len(self.uncertain) > points.MOST_AXES and (self.grounds.is_undecided or self.grounds.has_solver):
                 self._check_slopes(moves, changes, scale=self.evaluation.c @ self.widths)
