@@ -48,14 +48,17 @@ def steepest(gradient: Floats) -> list[Floats]:
     return [rising, -rising]
 
 
+def has_all_corners(uncertain: int, deciding: int) -> bool:
+    return deciding == uncertain <= MOST_INPUTS_FOR_ALL_CORNERS
+
+
 def beyond_axes(n: int, uncertain: int, deciding: Indices) -> Iterator[Floats]:
     """The moves that need no gradient. Of the n inputs, so many are uncertain, and open decisions depend on these."""
     for part in around_decisions(len(deciding)) if len(deciding) else ():
         move = np.zeros(n)
         move[deciding] = part
         yield move
-    has_all_corners = len(deciding) == uncertain <= MOST_INPUTS_FOR_ALL_CORNERS
-    if uncertain > 1 and not has_all_corners:
+    if uncertain > 1 and not has_all_corners(uncertain, len(deciding)):
         yield from random_corners(n)
 
 
