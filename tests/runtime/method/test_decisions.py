@@ -214,3 +214,23 @@ def test_a_pole_within_the_errors_is_found(in_both_forms, formula):
     for model in in_both_forms(f"def f(x, y): return {formula}"):
         assert "but the bound allows" in warned(model, within(1.0, 0.01), within(1.0, 0.01)).warnings[0]
         assert model(within(1.0, 0.002), within(1.0, 0.002)).warnings == []
+
+
+def test_what_a_probed_model_leaves_behind_is_of_the_measured_point(in_both_forms):
+    source = "LAST = {}\ndef keep(x): LAST['x'] = x\ndef f(x):\n    keep(x)\n    return x * x if x > 1 else 2 * x - 1"
+    for model in in_both_forms(source):
+        model(within(1.001, 0.01))
+        assert model._origin.namespace["LAST"] == {"x": 1.001}
+
+
+def test_the_command_keeps_the_digits_of_a_result_that_only_its_probe_doubts(cli, write):
+    write("model.py", "def f(x): return 20.123 + 1e3 * x + 1e9 * x**3")
+    write("model.toml", "[inputs]\nx = { value = 0.0, systematic = 0.1 }")
+    out = cli("run", "model.py", "--inputs", "model.toml", "--limits", "-1000", "1000").out
+    assert "f = 20.123 ± 100" in out and "1000: undecided" in out
+
+
+def test_a_range_check_within_the_errors_warns_and_does_not_exit(in_both_forms):
+    for model in in_both_forms("import sys\ndef f(x):\n    if x > 1:\n        sys.exit('too hot')\n    return 2 * x"):
+        (text,) = warned(model, within(0.999, 0.01)).warnings
+        assert text.startswith("model.py:5: the comparison `x > 1`") and "SystemExit: too hot" in text

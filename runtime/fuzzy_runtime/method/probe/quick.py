@@ -32,7 +32,12 @@ def clears(
     pairs = 2 * (n + len(rising))
     moves = np.concatenate([moves[: 1 + 2 * n], np.hstack([rising, falling]).reshape(-1, n), moves[1 + 2 * n :]])
     with np.errstate(all="ignore"), without_prints():
-        changes = np.array([run(moved) for moved in (point + moves * widths).tolist()], float).reshape(len(moves), -1)
+        try:
+            # The point itself goes last, so that whatever the model leaves behind is of the measured point.
+            backwards = [run(moved) for moved in (point + moves * widths)[::-1].tolist()]
+            changes = np.array(backwards, float)[::-1].reshape(len(moves), -1)
+        except (Exception, SystemExit):
+            return False
         if changes.shape[1] != len(values):
             return False
         changes -= values

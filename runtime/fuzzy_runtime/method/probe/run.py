@@ -72,6 +72,7 @@ class _Probe:
         self._check_size(judged, outputs)
         for move, output in self._steep[:_MOST_POLE_SEARCHES]:
             self._look_for_pole(move, output)
+        self._run(np.zeros((1, self.inputs.n)))  # so that whatever the model leaves behind is of the measured point
         return self.found
 
     # Where to look
