@@ -1,12 +1,14 @@
 """The traced form: runs a model's own code on stand-ins that record each operation.
 
-`run` is the way in. `rewrite`, `follow` and `calls` send each call of the model to a rule, a handler in `functions`
-or more Python code. `values` and `protocols` are the stand-ins, which `operations` records on the `tape`. `doubts`
-and `verdict` decide what to warn of, and `graph` gives the derivatives.
+`run` is the way in, by way of `advice`, which makes good what a refusal says of --numeric. `interception` sends each
+call of the model to a rule, a handler in `functions` or `solvers`, or more Python code. `protocols` has the stand-ins
+and `values` takes them apart. `operations` records them on the tape, in `recording`, which gives the derivatives.
+`diagnostics` decides what to warn of.
 """
 
+from . import protocols  # noqa: F401  (first, since it and the rest import each other)
+from .advice import trace
 from .interception.registry import HANDLERS
-from .run import trace
 
 __all__ = ["supported", "trace"]
 

@@ -1,6 +1,5 @@
-"""The stand-ins for measured numbers and arrays. Their operators and methods are in `protocols`.
+"""Taking the stand-ins apart into values and slots, and putting them together. `protocols` has their classes.
 
-They are no subclasses of float or ndarray, since compiled code would read such a value and drop its slot unseen.
 A complex number has a complex slot, whose parts are the slots of its parts.
 """
 
@@ -9,32 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .protocols import Array as Array
+from .protocols import Scalar as Scalar
 from .recording.tape import CURRENT, Tape
-
-
-class StandIn:
-    __slots__ = ("_value", "_slots", "_tape")
-
-    def __init__(self, value: Any, slots: Any, tape: Tape) -> None:
-        self._value, self._slots, self._tape = value, slots, tape
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        """Makes `isinstance(x, float)` true."""
-        return type(self._value)
-
-
-class Scalar(StandIn):
-    """A number and its slot, which is never 0."""
-
-    __slots__ = ()
-
-
-class Array(StandIn):
-    """Values and slots in the same layout, so that a view of one goes with the same view of the other."""
-
-    __slots__ = ()
-
 
 TRACED = (Scalar, Array)
 REAL = frozenset((float, int, bool, np.float64, np.int64))

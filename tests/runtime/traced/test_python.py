@@ -166,6 +166,32 @@ def test_swapped_code_is_restored_even_after_an_error(model):
     assert method.__code__ is code
 
 
+def test_a_function_may_replace_its_own_code(model):
+    source = """
+    def compiled(t):
+        return math.exp(t)
+    def lazy(t):
+        lazy.__code__ = compiled.__code__
+        return lazy(t)
+    class Probe:
+        def gain(self, t):
+            Probe.gain.__code__ = (lambda self, t: math.sin(t)).__code__
+            return self.gain(t)
+    def f(x):
+        return lazy(x) * Probe().gain(x)
+    """
+    made = model(source)
+    assert made.trace(1.0).derivatives.gradients([0]).item() == pytest.approx(np.e * (np.sin(1) + np.cos(1)))
+    assert made.namespace["Probe"].gain.__code__.co_name == "<lambda>"
+
+
+def test_a_walk_through_a_graph(model):
+    pytest.importorskip("networkx")
+    edges = "g.add_edge(0, 1, r=x * y); g.add_edge(1, 2, r=x * x); g.add_edge(0, 2, r=9.0)"
+    made = model("x, y", f"import networkx as nx; g = nx.Graph(); {edges}; nx.shortest_path_length(g, 0, 2, 'r')")
+    assert made.trace(1.3, 0.7).derivatives.gradients([0])[0] == pytest.approx([0.7 + 2 * 1.3, 1.3])
+
+
 def test_threads_trace_side_by_side(model):
     made = model(MODELS["classes"])
     points = np.linspace(1, 2, 40).tolist()

@@ -21,13 +21,13 @@ def _linear_in(position: int) -> Any:
             return function(*plain(args[:position]), x, *plain(args[position + 1 :]), **plain(kwargs))
 
         value = response(plain(signal).copy())
-        if signal.size > _LONGEST or type(value) is not np.ndarray:
+        if signal.size > _LONGEST or type(value) is not np.ndarray or value.dtype.kind not in "fc":
             return NotImplemented
         units = np.eye(signal.size).reshape(-1, *signal.shape)
         parts = signal.reshape(-1)
         if signal.dtype.kind == "c":
             units, parts = np.concatenate([units, 1j * units]), np.concatenate([parts.real, parts.imag])
-        offset = response(0 * units[0])
+        offset = response(np.zeros_like(units[0]))  # from padding with a constant
         matrix = np.stack([response(unit) - offset for unit in units], axis=-1)
         carrier = contract(parts, matrix.real)
         return pin(value, carrier + 1j * contract(parts, matrix.imag) if value.dtype.kind == "c" else carrier)

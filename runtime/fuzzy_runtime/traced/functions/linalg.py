@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..diagnostics import doubts
 from ..interception.calls import call
-from ..interception.registry import composite, handles
+from ..interception.registry import composite, computes
 from ..operations import underived
 from ..values import as_array, is_measured, pin, plain
 from .reductions import contract, gathered, total
@@ -50,7 +51,7 @@ def _trace(a: Any, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Any:
 
 
 @composite("numpy", "einsum")
-def _einsum(subscripts: Any, /, *operands: Any, optimize: Any = False) -> Any:
+def _einsum(subscripts: object, /, *operands: Any, optimize: object = False) -> Any:
     if not isinstance(subscripts, str):
         return NotImplemented
     given, arrow, wanted = subscripts.replace(" ", "").partition("->")
@@ -77,8 +78,9 @@ def _convolve(a: Any, v: Any, mode: str = "full") -> Any:
     margin = np.zeros(len(short) - 1)
     windows = np.arange(len(long) + len(margin))[:, None] + np.arange(len(short))
     full = contract(call(np.concatenate, [margin, long, margin])[windows], short[::-1])
-    start = {"full": 0, "same": len(margin) // 2, "valid": len(margin)}[mode]
-    return full[start : start + len(np.convolve(plain(short), plain(long), mode))]  # type: ignore[call-overload]
+    count = len(np.convolve(plain(short), plain(long), mode))  # type: ignore[call-overload]
+    start = (len(full) - count) // 2  # Each mode takes the middle.
+    return full[start : start + count]
 
 
 def _change(a: Any) -> Any:
@@ -88,7 +90,7 @@ def _change(a: Any) -> Any:
 
 @composite("numpy.linalg", "solve")
 @composite("scipy.linalg", "solve")
-def _solve(a: Any, b: Any) -> Any:
+def _solve(a: Any, b: Any, *, check_finite: bool = True) -> Any:
     a, b = as_array(a), as_array(b)
     b = b[:, None] if b.ndim == 1 else b
     inverse = np.linalg.inv(plain(a))
@@ -102,13 +104,13 @@ def _solve(a: Any, b: Any) -> Any:
 
 @composite("numpy.linalg", "inv")
 @composite("scipy.linalg", "inv")
-def _inverse(a: Any) -> Any:
+def _inverse(a: Any, *, check_finite: bool = True) -> Any:
     return _solve(a, np.eye(np.shape(plain(a))[-1]))
 
 
 @composite("numpy.linalg", "det")
 @composite("scipy.linalg", "det")
-def _determinant(a: Any) -> Any:
+def _determinant(a: Any, *, check_finite: bool = True) -> Any:
     """In the basis of the singular vectors, so that a singular matrix is no exception."""
     a = as_array(a)
     if a.ndim > 2:
@@ -141,11 +143,17 @@ def _least_squares(a: Any, b: Any, inverse: Any) -> Any:
     return x
 
 
-@handles("numpy.linalg", "lstsq")
-@handles("scipy.linalg", "lstsq")
+@computes("scipy.linalg", "lstsq")
+def _scipy_lstsq(function: Any, a: Any, b: Any, cond: Any = None, *, check_finite: bool = True) -> Any:
+    return _lstsq(functools.partial(function, check_finite=check_finite), a, b, cond)
+
+
+@computes("numpy.linalg", "lstsq")
 def _lstsq(function: Any, a: Any, b: Any, rcond: Any = None) -> Any:
     a, b = as_array(a), as_array(b)
     x, squares, rank, singular = function(plain(a), plain(b), plain(rcond))
+    if a.ndim != 2:
+        return NotImplemented
     if is_measured(a) and rank < a.shape[1]:
         return NotImplemented
     u, s, vh = np.linalg.svd(plain(a), full_matrices=False)
@@ -178,7 +186,7 @@ def _cholesky(a: Any) -> Any:
     return call(np.stack, columns, axis=1)
 
 
-@handles("numpy.linalg", "eigh eigvalsh")
+@computes("numpy.linalg", "eigh eigvalsh")
 def _symmetric_eigenvalues(function: Any, a: Any) -> Any:
     """Rayleigh-Schrödinger perturbation theory. Equal eigenvalues divide by 0, and so have no derivative."""
     a = as_array(a)
@@ -193,15 +201,18 @@ def _symmetric_eigenvalues(function: Any, a: Any) -> Any:
     with np.errstate(all="ignore"):
         first = e / gaps
         shifted = e.diagonal() + np.sum(e * first, axis=0)
+        rising = as_array(pin(values.copy(), shifted))
+        doubts.compare(operator.lt, rising[:-1], rising[1:])  # They change places where they cross.
         if function.__name__ == "eigvalsh":
             return pin(result, shifted)
+        a._tape.note_solver()  # LAPACK chooses each vector's sign, and may choose otherwise within the errors.
         second = (e @ first - first * e.diagonal()) / gaps - call(np.diag, np.sum(first * first, axis=0) / 2)
         return pin(result, (shifted, vectors @ (first + second)))
 
 
 @composite("numpy.linalg", "norm")
 @composite("scipy.linalg", "norm")
-def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, *, check_finite: bool = True) -> Any:
     x = as_array(x)
     matrix = (x.ndim if axis is None else np.size(axis)) == 2
     if ord in (None, "fro") or (ord == 2 and not matrix):
@@ -216,6 +227,6 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
 
 @composite("numpy", "correlate")
 def _correlate(a: Any, v: Any, mode: str = "valid") -> Any:
-    if mode == "same" and len(v) > len(a):
+    if mode not in ("valid", "full") and len(v) > len(a):
         return NotImplemented
     return _convolve(a, as_array(v)[::-1].conj(), mode)

@@ -1,7 +1,9 @@
 """numpy functions that only move numbers about: the same call on the slots does the rest."""
 
+import itertools
 import operator
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable, Container, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,63 +11,31 @@ import numpy as np
 from ..diagnostics import doubts
 from ..interception import text
 from ..interception.calls import call
-from ..interception.registry import When, handles
+from ..interception.floats import widened
+from ..interception.registry import When, computes, handles
 from ..values import Array, Scalar, as_array, attach, pin, plain, slots_of, stand_ins, tape_of, wrap, writable
 
-# By name: the positions of the arguments that hold the numbers moved.
-_DATA: dict[str, tuple[int, ...]] = dict.fromkeys(
-    [
-        "array_split",
-        "block",
-        "broadcast_to",
-        "column_stack",
-        "concatenate",
-        "copy",
-        "delete",
-        "diag",
-        "diagflat",
-        "diagonal",
-        "dsplit",
-        "dstack",
-        "expand_dims",
-        "flip",
-        "fliplr",
-        "flipud",
-        "hsplit",
-        "hstack",
-        "imag",
-        "matrix_transpose",
-        "moveaxis",
-        "ravel",
-        "real",
-        "repeat",
-        "reshape",
-        "resize",
-        "roll",
-        "rollaxis",
-        "rot90",
-        "split",
-        "squeeze",
-        "stack",
-        "swapaxes",
-        "take",
-        "take_along_axis",
-        "tile",
-        "transpose",
-        "tril",
-        "triu",
-        "vsplit",
-        "vstack",
-    ],
-    (0,),
+_OF_ONE_ARRAY = (
+    "array_split block broadcast_to column_stack concatenate copy delete diag diagflat diagonal dsplit dstack "
+    "expand_dims flip fliplr flipud hsplit hstack imag matrix_transpose moveaxis ravel real repeat reshape resize roll "
+    "rollaxis rot90 split squeeze stack swapaxes take take_along_axis tile transpose tril triu vsplit vstack"
 )
-_DATA |= dict.fromkeys(["atleast_1d", "atleast_2d", "atleast_3d", "broadcast_arrays", "meshgrid"], tuple(range(32)))
-_DATA |= {"append": (0, 1), "insert": (0, 2), "choose": (1,), "compress": (1,), "extract": (1,), "select": (1, 2)}
-_DATA |= {"where": (1, 2), "sliding_window_view": (0,)}
+_OF_ALL_ARGUMENTS = "atleast_1d atleast_2d atleast_3d broadcast_arrays meshgrid"
+# By name: the positions of the arguments that hold the numbers moved. `options` passes them by position.
+_DATA: dict[str, Container[int]] = {
+    **dict.fromkeys(_OF_ONE_ARRAY.split(), (0,)),
+    **dict.fromkeys(_OF_ALL_ARGUMENTS.split(), range(sys.maxsize)),
+    "append": (0, 1),
+    "choose": (1,),
+    "compress": (1,),
+    "extract": (1,),
+    "insert": (0, 2),
+    "select": (1, 2),
+    "sliding_window_view": (0,),
+    "where": (1, 2),
+}
 _WRITES = {"copyto": 1, "fill_diagonal": 1, "place": 2, "put": 2, "putmask": 2, "put_along_axis": 2}
-_DATA_KEYWORDS = frozenset(
-    ["a", "ary", "arr", "array", "arrays", "choicelist", "choices", "default", "m", "tup", "v", "val", "values", "x"]
-)
+_MASKED = ("compress", "extract", "where", "place", "putmask")  # Their first argument but for a target is a condition.
 
 
 def both(item: Any, move: Callable[[Any], Any]) -> Any:
@@ -116,23 +86,23 @@ def _ready(target: Any, source: Any) -> Any:
 @handles("numpy.lib.stride_tricks", "sliding_window_view", When.STAND_IN)
 def _move(function: Any, /, *args: Any, **kwargs: Any) -> Any:
     data = _DATA[function.__name__]
-    if function is np.where:
+    if function.__name__ in _MASKED and args:
         args = (truth(args[0]), *args[1:])
-        if len(args) == 1:
-            return np.where(*args)
-    if kwargs.get("out") is not None or np.dtype(kwargs.get("dtype") or float).kind not in "fc":
+    if function is np.where and len(args) == 1:
+        return np.where(*args)
+    if not args or np.dtype(kwargs.get("dtype") or float).kind not in "fc":
         return NotImplemented
     value = function(*plain(args), **plain(kwargs))
     if function is np.insert and value.dtype.kind not in "fc":  # it would truncate
         return NotImplemented
     slots = function(
         *(slots_of(arg) if i in data else plain(arg) for i, arg in enumerate(args)),
-        **{
-            key: slots_of(arg) if key in _DATA_KEYWORDS else plain(arg) for key, arg in kwargs.items() if key != "dtype"
-        },
+        **{key: plain(option) for key, option in kwargs.items() if key not in ("dtype", "casting")},
     )
     # A view passes a value from another call on unharmed, but a mixture must not.
     items = list(stand_ins((args, kwargs)))
+    if not items:  # Only the condition was measured.
+        return writable(value)
     return wrap(value, slots, (tape_of(items) if len(items) > 1 else None) or items[0]._tape)
 
 
@@ -141,6 +111,8 @@ def _write_into(function: Any, target: Any, /, *args: Any, **kwargs: Any) -> Any
     position = _WRITES[function.__name__] - 1
     if len(args) <= position:
         return NotImplemented
+    if function.__name__ in _MASKED:
+        args = (truth(args[0]), *args[1:])
     before, source, after = plain(args[:position]), _ready(target, args[position]), plain(args[position + 1 :])
     function(plain(target), *before, plain(source), *after, **plain(kwargs))
     if type(target) is Array:
@@ -151,13 +123,14 @@ def _write_into(function: Any, target: Any, /, *args: Any, **kwargs: Any) -> Any
 
 
 @handles("numpy", "array asarray asanyarray ascontiguousarray asfortranarray asarray_chkfinite", When.STAND_IN)
-@handles("numpy", "float64 float32 longdouble complex128 int64 int32")
+@handles("numpy", "float64 float32 longdouble complex128 int8 int16 int32 int64 uint8 uint16 uint32 uint64")
 def _convert(function: Any, /, *args: Any, **kwargs: Any) -> Any:
     if not args:
         return NotImplemented
     source, *rest = args
     if kwargs.get("dtype", rest[0] if rest else None) in (object, "O") and tape_of(source):
-        rest, kwargs = [], kwargs | {"dtype": None}  # objects were asked for only to hold the measured values
+        # Objects were asked for only to hold the measured values.
+        rest, kwargs = ([None, *rest[1:]], kwargs) if rest else (rest, kwargs | {"dtype": None})
     value = function(plain(source), *rest, **kwargs)
     if type(source) is Array and isinstance(value, np.ndarray) and np.may_share_memory(value, source._value):
         return source if value is source._value else wrap(value, source._slots.reshape(value.shape), source._tape)
@@ -165,8 +138,8 @@ def _convert(function: Any, /, *args: Any, **kwargs: Any) -> Any:
 
 
 @handles("numpy", "astype", When.STAND_IN)
-def _astype(_: Any, x: Any, dtype: Any, *, copy: bool = True) -> Any:
-    return astype(x, dtype, copy=copy)
+def _astype(_: Any, x: Any, dtype: Any, /, *, copy: bool = True) -> Any:
+    return astype(as_array(x), dtype, copy=copy)
 
 
 def astype(source: Any, dtype: Any, *args: Any, **kwargs: Any) -> Any:
@@ -193,22 +166,29 @@ def _converted(value: Any, source: Any) -> Any:
 
 
 @handles("numpy", "full full_like")
-def _full(function: Any, like: Any, /, fill_value: Any, *args: Any, **kwargs: Any) -> Any:
-    value = function(plain(like), plain(fill_value), *args, **kwargs)
+def _full(function: Any, template: Any, fill_value: Any, /, *args: Any, **kwargs: Any) -> Any:
+    value = function(plain(template), plain(fill_value), *args, **kwargs)
     return _converted(value, call(np.broadcast_to, fill_value, value.shape))
 
 
 @handles("numpy", "fromiter", When.ALWAYS)
-def _from_iterable(function: Any, iterable: Any, /, *args: Any, **kwargs: Any) -> Any:
-    items = list(iterable) if len(args) < 2 and "count" not in kwargs else iterable
-    return _converted(function(plain(items), *args, **kwargs), items if items is not iterable else None)
+def _from_iterable(function: Any, /, iter: Any, dtype: Any, count: int = -1) -> Any:
+    items = list(iter if count < 0 else itertools.islice(iter, count))
+    return _converted(function(plain(items), dtype, count), items)
 
 
 @handles("numpy", "nan_to_num")
-def _nan_to_num(function: Any, x: Any, /, **kwargs: Any) -> Any:
-    if not kwargs.get("copy", True) or tape_of(kwargs):
+def _nan_to_num(
+    function: Any, x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None
+) -> Any:
+    if tape_of((nan, posinf, neginf)) or (np.iscomplexobj(plain(x)) and not np.isfinite(plain(x)).all()):
         return NotImplemented
-    return _converted(function(plain(x), **kwargs), call(np.where, np.isfinite(plain(x)), x, 0.0))
+    value = function(plain(x), True, nan, posinf, neginf)
+    result = _converted(value, call(np.where, np.isfinite(plain(x)), x, 0.0))
+    if copy or type(x) is not Array:
+        return result
+    write(x, ..., result)
+    return x
 
 
 @handles("numpy", "shape ndim size isscalar iterable iscomplexobj isrealobj result_type common_type can_cast")
@@ -230,13 +210,13 @@ def _of_truth(function: Any, a: Any, /, *args: Any, **kwargs: Any) -> Any:
     return function(truth(a), *args, **kwargs)
 
 
-@handles("numpy", "linspace")
+@computes("numpy", "linspace")
 def _linspace(
-    function: Any, start: Any, stop: Any, num: Any = 50, endpoint: bool = True, retstep: bool = False, **options: Any
+    function: Any, start: Any, stop: Any, num: int = 50, endpoint: bool = True, retstep: bool = False, dtype: Any = None
 ) -> Any:
-    if options.get("axis") or np.dtype(options.get("dtype") or float).kind not in "fc":
+    if np.dtype(dtype or float).kind not in "fc":
         return NotImplemented
-    value = function(plain(start), plain(stop), plain(num), endpoint, retstep, **options)
+    value = function(plain(start), plain(stop), plain(num), endpoint, retstep, dtype)
     span = as_array(stop) - start
     shares, step = function(0.0, 1.0, plain(num), endpoint, retstep=True)
     points = start + shares.reshape(-1, *[1] * np.ndim(plain(span))) * span
@@ -244,10 +224,12 @@ def _linspace(
 
 
 @handles("numpy", "arange")
-def _arange(function: Any, /, *args: Any) -> Any:
-    value = function(*plain(args))
-    start, step = args[0] if len(args) > 1 else 0, args[2] if len(args) > 2 else 1
-    call(np.ceil, (args[len(args) > 1] - start) / step)  # its length, which is a step
+def _arange(function: Any, /, *args: Any, dtype: Any = None) -> Any:
+    value = function(*plain(args), dtype=dtype)
+    if value.dtype.kind != "f" and dtype is not None:
+        return NotImplemented
+    start, stop, step = widened((0, *args, 1) if len(args) == 1 else (*args, 1)[:3])
+    call(np.ceil, (stop - start) / step)  # its length, which is a step
     return pin(value, start + np.arange(len(value)) * step)
 
 

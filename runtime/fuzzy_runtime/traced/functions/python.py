@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import doubts, places
+from ..diagnostics import places
 from ..formulas import primitive
 from ..interception import text
 from ..interception.calls import call, callee, swapper
+from ..interception.floats import widened
 from ..interception.registry import When, composite, handles
 from ..operations import apply
 from ..recording.tape import CURRENT
 from ..values import TRACED, Array, Scalar, as_array, pin, plain, slots_of, tape_of
-from . import ordering, reductions
+from . import ordering, reductions, ufuncs
 
 
 def _is_real(item: Any) -> bool:
@@ -144,16 +145,17 @@ if sys.version_info >= (3, 12):
     @handles("math", "sumprod", When.ALWAYS)
     def _sumprod(function: Any, p: Any, q: Any, /) -> Any:
         p, q = list(p), list(q)
-        return pin(function(plain(p), plain(q)), sum(a * b for a, b in zip(p, q, strict=True)))
+        return pin(function(plain(p), plain(q)), sum(a * b for a, b in zip(widened(p), widened(q), strict=True)))
 
 
 @handles("math", "isclose")
 @handles("cmath", "isclose")
 def _isclose(function: Any, a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0.0) -> Any:
-    x, y, relative, least = plain((a, b, rel_tol, abs_tol))
-    met = function(x, y, rel_tol=relative, abs_tol=least)
-    if met and (tape := tape_of((a, b))):
-        doubts.check_closeness(tape, a, b, True, max(relative * max(abs(x), abs(y)), least))
+    met = function(plain(a), plain(b), rel_tol=plain(rel_tol), abs_tol=plain(abs_tol))
+    a, b = widened((a, b))
+    with np.errstate(all="ignore"):
+        relative = rel_tol * ufuncs.size_of(max(a, b, key=lambda each: abs(plain(each))))
+        ufuncs.note_closeness(a, b, max(relative, abs_tol, key=plain))
     return met
 
 
@@ -203,12 +205,13 @@ def _exact_statistic(function: Any, /, data: Any, *args: Any, **kwargs: Any) -> 
     option = next(iter((*args, *kwargs.values())), None)
     if not tape_of((data, option)):
         return value
-    data = as_array(data)
+    data, option = as_array(widened(data)), widened(option)
     if option is None:
         return pin(value, _STATISTICS[name](data))
     if name == "harmonic_mean":
         return pin(value, np.sum(as_array(option)) / np.sum(as_array(option) / data))
-    variance = np.sum((data - option) ** 2) / (len(data) - (not name.startswith("p")))
+    freedom = len(data) if name in ("pvariance", "pstdev") else len(data) - 1
+    variance = np.sum((data - option) ** 2) / freedom
     return pin(value, np.sqrt(variance) if name.endswith("stdev") else variance)
 
 

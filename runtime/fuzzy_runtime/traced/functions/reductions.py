@@ -1,13 +1,14 @@
 """Sums, products and statistics along axes."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.typing import ArrayLike
 
 from ..interception.calls import call
+from ..interception.floats import widened
 from ..interception.registry import composite
 from ..operations import record_sums
 from ..values import Array, as_array, attach, is_measured, pin, plain
@@ -50,10 +51,11 @@ def _scan(ufunc: Any, a: Any) -> Any:
 
 def _reduce(ufunc: Any, a: Any, axis: Any, initial: Any = None, where: Any = True) -> Any:
     if where is not True:
-        a = call(np.where, where, a, ufunc.identity if initial is None else initial)
+        # A maximum has no identity, but is none the greater for meeting its initial value again.
+        a = call(np.where, where, a, initial if ufunc.identity is None else ufunc.identity)
     a = gathered(a, axis)
     if not a.shape[-1]:
-        return initial
+        return initial if initial is None else call(np.broadcast_to, initial, a.shape[:-1])
     return _fold(ufunc, a) if initial is None else ufunc(_fold(ufunc, a), initial)
 
 
@@ -66,39 +68,42 @@ def of_ufunc(ufunc: Any, method: str, a: Any, axis: Any = 0, **options: Any) -> 
     if ufunc not in _ASSOCIATIVE:
         return NotImplemented
     value = getattr(ufunc, method)(plain(a), axis, **plain(options))
+    a = widened(a)
     with np.errstate(all="ignore"):
         if method == "accumulate":
             return pin(value, _accumulate(ufunc, a, axis))
         return pin(value, _reduce(ufunc, a, axis, options.get("initial"), options.get("where", True)))
 
 
-def _usual(dtype: Any, out: Any) -> bool:
-    return out is None and np.dtype(dtype or float).kind in "fc"
+def keeps_fractions(dtype: Any) -> bool:
+    """Whether a `dtype=` leaves measured values as they are, to rounding."""
+    return dtype is None or np.dtype(dtype).kind in "fc"
 
 
-def _register(names: str, running: str, ufunc: Any) -> None:
-    def with_dtype(
-        a: Any, axis: Any = None, dtype: Any = None, out: Any = None, keepdims: Any = False, **options: Any
+def _register_total(names: str, running: str, ufunc: Any) -> None:
+    @composite("numpy", names)
+    def reduced(
+        a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False, initial: Any = None, where: Any = True
     ) -> Any:
-        return _reduce(ufunc, a, axis, **options) if _usual(dtype, out) else NotImplemented
+        return _reduce(ufunc, a, axis, initial, where) if keeps_fractions(dtype) else NotImplemented
 
-    def without(a: Any, axis: Any = None, out: Any = None, keepdims: Any = False, **options: Any) -> Any:
-        return with_dtype(a, axis, None, out, **options)
-
-    def accumulated(a: Any, axis: Any = None, dtype: Any = None, out: Any = None) -> Any:
-        return _accumulate(ufunc, a, axis) if _usual(dtype, out) else NotImplemented
-
-    formula: Callable[..., Any] = with_dtype if running else without
-    composite("numpy", names)(formula)
-    composite("numpy", running)(accumulated)
+    @composite("numpy", running)
+    def accumulated(a: Any, axis: Any = None, dtype: Any = None) -> Any:
+        return _accumulate(ufunc, a, axis) if keeps_fractions(dtype) else NotImplemented
 
 
-_register("sum", "cumsum", np.add)
-_register("prod", "cumprod", np.multiply)
-_register("max amax", "", np.maximum)
-_register("min amin", "", np.minimum)
-_register("nanmax", "", np.fmax)
-_register("nanmin", "", np.fmin)
+def _register_extreme(names: str, ufunc: Any) -> None:
+    @composite("numpy", names)
+    def reduced(a: Any, axis: Any = None, *, keepdims: bool = False, initial: Any = None, where: Any = True) -> Any:
+        return _reduce(ufunc, a, axis, initial, where)
+
+
+_register_total("sum", "cumsum", np.add)
+_register_total("prod", "cumprod", np.multiply)
+_register_extreme("max amax", np.maximum)
+_register_extreme("min amin", np.minimum)
+_register_extreme("nanmax", np.fmax)
+_register_extreme("nanmin", np.fmin)
 
 
 @composite("numpy", "ptp")
@@ -107,10 +112,8 @@ def _range(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
 
 
 @composite("numpy", "mean")
-def _mean(
-    a: Any, axis: Any = None, dtype: Any = None, out: Any = None, keepdims: Any = False, *, where: Any = True
-) -> Any:
-    if not _usual(dtype, out):
+def _mean(a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False, where: Any = True) -> Any:
+    if not keeps_fractions(dtype):
         return NotImplemented
     if where is not True:
         return _reduce(np.add, a, axis, where=where) / np.broadcast_to(where, np.shape(plain(a))).sum(axis)
@@ -120,49 +123,46 @@ def _mean(
 
 @composite("numpy", "var")
 def variance(
-    a: Any,
-    axis: Any = None,
-    dtype: Any = None,
-    out: Any = None,
-    ddof: Any = 0,
-    keepdims: Any = False,
-    *,
-    where: Any = True,
+    a: Any, axis: Any = None, dtype: Any = None, *, ddof: Any = 0, keepdims: bool = False, where: Any = True
 ) -> Any:
-    if not _usual(dtype, out):
+    if not keeps_fractions(dtype):
         return NotImplemented
-    count = np.broadcast_to(where, np.shape(plain(a))).sum(axis)
-    a, where = gathered(a, axis), where if where is True else gathered(np.broadcast_to(where, np.shape(plain(a))), axis)
+    counted = np.broadcast_to(where, np.shape(plain(a)))
+    a, where = gathered(a, axis), where if where is True else gathered(counted, axis)
     deviations = a - as_array(_mean(a, -1, where=where))[..., None]
     squares = deviations.real**2 + deviations.imag**2 if a.dtype.kind == "c" else deviations**2
-    return _reduce(np.add, squares, -1, where=where) / np.maximum(count - ddof, 0)
+    return _reduce(np.add, squares, -1, where=where) / np.maximum(counted.sum(axis) - ddof, 0)
 
 
 @composite("numpy", "std")
 def _deviation(
-    a: Any,
-    axis: Any = None,
-    dtype: Any = None,
-    out: Any = None,
-    ddof: Any = 0,
-    keepdims: Any = False,
-    *,
-    where: Any = True,
+    a: Any, axis: Any = None, dtype: Any = None, *, ddof: Any = 0, keepdims: bool = False, where: Any = True
 ) -> Any:
-    return np.sqrt(variance(a, axis, ddof=ddof, where=where)) if _usual(dtype, out) else NotImplemented
+    return np.sqrt(variance(a, axis, ddof=ddof, where=where)) if keeps_fractions(dtype) else NotImplemented
 
 
-def _ignoring_nan(formula: Callable[..., Any]) -> Callable[..., Any]:
-    def ignoring(a: Any, axis: Any = None, *, ddof: Any = None, keepdims: bool = False) -> Any:
-        return formula(a, axis, where=~np.isnan(plain(a)), **({} if ddof is None else {"ddof": ddof}))
-
-    return ignoring
+def _is_number(a: Any) -> Any:
+    return ~np.isnan(plain(a))
 
 
-composite("numpy", "nansum")(_ignoring_nan(lambda a, axis, where: _reduce(np.add, a, axis, where=where)))
-composite("numpy", "nanmean")(_ignoring_nan(_mean))
-composite("numpy", "nanvar")(_ignoring_nan(variance))
-composite("numpy", "nanstd")(_ignoring_nan(_deviation))
+@composite("numpy", "nansum")
+def _nansum(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    return _reduce(np.add, a, axis, where=_is_number(a))
+
+
+@composite("numpy", "nanmean")
+def _nanmean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    return _mean(a, axis, where=_is_number(a))
+
+
+@composite("numpy", "nanvar")
+def _nanvar(a: Any, axis: Any = None, *, ddof: Any = 0, keepdims: bool = False) -> Any:
+    return variance(a, axis, ddof=ddof, where=_is_number(a))
+
+
+@composite("numpy", "nanstd")
+def _nanstd(a: Any, axis: Any = None, *, ddof: Any = 0, keepdims: bool = False) -> Any:
+    return _deviation(a, axis, ddof=ddof, where=_is_number(a))
 
 
 def contract(a: Any, b: Any) -> Any:
@@ -178,6 +178,8 @@ def contract(a: Any, b: Any) -> Any:
 
 
 @composite("numpy", "bincount")
-def _bincount(x: Any, weights: Any = None, minlength: int = 0) -> Any:
-    bins = np.asarray(plain(x))
-    return weights is not None and [total(as_array(weights)[bins == k]) for k in range(max(bins.max() + 1, minlength))]
+def _bincount(x: ArrayLike, weights: Any = None, minlength: int = 0) -> Any:
+    if weights is None:  # Counts are steps.
+        return None
+    bins, weights = np.asarray(plain(x)), as_array(weights)
+    return [total(weights[bins == k]) for k in range(max(bins.max() + 1, minlength))]

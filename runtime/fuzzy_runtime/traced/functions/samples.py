@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..interception.registry import composite, handles
+from ..interception.registry import composite, computes
 from ..operations import underived
 from ..values import as_array, pin, plain
 
@@ -30,7 +30,7 @@ def _trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
 @composite("scipy.integrate", "cumulative_trapezoid")
 def _cumulative(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1, initial: Any = None) -> Any:
     sums = np.cumsum(_strips(*_along(y, x, dx, axis)), axis=-1)
-    if initial is not None:
+    if initial is not None:  # scipy takes no other than 0
         sums = np.concatenate([np.zeros((*sums.shape[:-1], 1)), sums], axis=-1)
     return np.moveaxis(sums, -1, axis)
 
@@ -52,9 +52,9 @@ def _simpson(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
     return total + b / 6 * heights
 
 
-@handles("scipy.stats", "linregress")
-def _line(function: Any, x: Any, y: Any) -> Any:
-    fit, x, y = function(plain(x), plain(y)), as_array(x), as_array(y)
+@computes("scipy.stats", "linregress")
+def _line(function: Any, x: Any, y: Any, alternative: str = "two-sided") -> Any:
+    fit, x, y = function(plain(x), plain(y), alternative=alternative), as_array(x), as_array(y)
     if x.ndim != 1 or y.ndim != 1:
         return NotImplemented
     u, v = x - x.mean(), y - y.mean()

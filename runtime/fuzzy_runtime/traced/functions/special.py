@@ -7,14 +7,22 @@ import numpy as np
 from ...rules import Rule
 from ..formulas import Primitive, primitive
 from ..interception.calls import call
-from ..interception.registry import composite, handles
+from ..interception.registry import composite, computes, handles
 from ..operations import apply
 from ..values import as_array, pin, plain, tape_of
 
 _LARGEST_SHAPE = 1e6  # beyond it, the logarithms of the gamma function's terms cancel
 # Expanded code is real, so these two rules are not in the table.
 _LAMBERT = Primitive(Rule("", ("exp(-f) / (1 + f)",), {"xx": "-fx * fx * (2 + f) / (1 + f)"}))
-_FADDEEVA = Primitive(Rule("", ("2j / sqrt(pi) - 2 * x * f",), {"xx": "-2 * (f + x * fx)"}))
+# Far out in the upper half-plane the exact forms cancel, so the asymptotic series takes over (DLMF 7.12.1).
+_FAR = "abs(x) > 100 and x.imag >= 0"
+_FADDEEVA = Primitive(
+    Rule(
+        "",
+        (f"-1j / sqrt(pi) * (x**-2 + 1.5 * x**-4 + 3.75 * x**-6) if {_FAR} else 2j / sqrt(pi) - 2 * x * f",),
+        {"xx": f"1j / sqrt(pi) * (2 * x**-3 + 6 * x**-5 + 22.5 * x**-7) if {_FAR} else -2 * (f + x * fx)"},
+    )
+)
 
 
 @handles("scipy.special", "lambertw")
@@ -40,7 +48,7 @@ def _logsumexp(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
     return np.log(np.sum(np.exp(a - plain(a).max(axis, keepdims=True)), axis=axis))
 
 
-@handles("scipy.special", "gammainc gammaincc")
+@computes("scipy.special", "gammainc gammaincc")
 def _incomplete_gamma(function: Any, a: Any, x: Any, /) -> Any:
     """By its first argument it has no derivative in closed form, so that comes from its expansions."""
     if not tape_of(a):

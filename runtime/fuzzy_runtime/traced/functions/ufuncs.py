@@ -10,7 +10,9 @@ import numpy as np
 from ..diagnostics import doubts
 from ..formulas import look_up, primitive
 from ..interception import differences
-from ..interception.calls import call, without_rule
+from ..interception.calls import call
+from ..interception.fallback import without_rule
+from ..interception.floats import widened
 from ..interception.registry import HANDLERS, composite, handles, name_of
 from ..operations import apply
 from ..values import Array, as_array, attach, pin, plain, slots_of, tape_of, writable
@@ -19,43 +21,51 @@ from . import moves, reductions
 _COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
 _LOGICAL = (np.logical_and, np.logical_or, np.logical_xor, np.logical_not)
 _QUESTIONS = (np.isnan, np.isinf, np.isfinite)
+_OPTIONS = ("axis", "casting", "dtype", "initial", "keepdims", "order", "subok", "where")
 
 
 @handles("numpy", "ufunc")
 def run(ufunc: Any, method: str, /, *args: Any, **kwargs: Any) -> Any:
     """What `__array_ufunc__` does."""
-    function, name = getattr(ufunc, method), name_of(ufunc)
     if method == "at":
         return _at(ufunc, *args)
     out = kwargs.pop("out", None)
     if method == "__call__" and len(args) > ufunc.nin:
         args, out = args[: ufunc.nin], args[ufunc.nin :]
-    outs = out if isinstance(out, tuple) else (out,)
     where = kwargs.pop("where", True) if method == "__call__" else True
-    tape = tape_of((args, kwargs))
-    with np.errstate(**({} if where is True else {"all": "ignore"})):  # type: ignore[arg-type]
-        if tape is None:
-            result = writable(function(*plain(args), **plain(kwargs)))
-        elif tape.origin.numeric and differences.allowed(tape, ufunc) and method == "__call__":
-            result = differences.call(ufunc, *args, **kwargs)
-        elif (
-            result := _traced(
-                ufunc, name, method, [as_array(a) if type(a) in (list, tuple) else a for a in args], kwargs
-            )
-        ) is NotImplemented:
-            result = without_rule(tape, functools.partial(function), name, args, kwargs)
+    with np.errstate(all=None if where is True else "ignore"):  # All elements are computed, even those left out.
+        result = _result(ufunc, method, args, kwargs)
     if out is ...:
         return writable(as_array(result))
-    if outs[0] is None:
+    if out is None:
         return result
-    for target, part in zip(outs, result if len(outs) > 1 else (result,), strict=True):
-        call(np.copyto, target, part, where=plain(where), casting=kwargs.get("casting", "same_kind"))
-    return outs if len(outs) > 1 else outs[0]
+    targets = out if isinstance(out, tuple) else (out,)
+    parts = result if len(targets) > 1 else (result,)
+    casting = kwargs.get("casting", "same_kind")
+    for target, part in zip(targets, parts, strict=True):
+        if target is not None:
+            call(np.copyto, target, part, where=plain(where), casting=casting)
+    filled = tuple(part if target is None else target for target, part in zip(targets, parts, strict=True))
+    return filled if len(filled) > 1 else filled[0]
+
+
+def _result(ufunc: Any, method: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    function, name, tape = getattr(ufunc, method), name_of(ufunc), tape_of((args, kwargs))
+    if tape is None:
+        return writable(function(*plain(args), **plain(kwargs)))
+    if flag := differences.flag_for(tape.origin, ufunc):
+        return differences.call(flag, function, *args, **kwargs)
+    unmodelled = [key for key in kwargs if key not in _OPTIONS]
+    if not reductions.keeps_fractions(kwargs.get("dtype")):
+        unmodelled.append("dtype")
+    if not unmodelled:
+        arrays = [as_array(each) if type(each) in (list, tuple) else each for each in args]
+        if (result := _traced(ufunc, name, method, arrays, kwargs)) is not NotImplemented:
+            return result
+    return without_rule(functools.partial(function), name, args, kwargs, unmodelled)
 
 
 def _traced(ufunc: Any, name: str, method: str, args: list[Any], kwargs: dict[str, Any]) -> Any:
-    if np.dtype(kwargs.get("dtype") or float).kind not in "fc":
-        return NotImplemented
     if method in ("reduce", "accumulate") and look_up(name, 2):
         return reductions.of_ufunc(ufunc, method, *args, **kwargs)
     if method == "outer":
@@ -64,8 +74,8 @@ def _traced(ufunc: Any, name: str, method: str, args: list[Any], kwargs: dict[st
     if method != "__call__":
         return NotImplemented
     function = functools.partial(ufunc, **kwargs)
-    if name in HANDLERS:
-        return HANDLERS[name].run(ufunc, *args, **kwargs)
+    if handler := HANDLERS.get(name):
+        return handler.run(ufunc, *args, **kwargs) if handler.models(tuple(args), kwargs) else NotImplemented
     if ufunc in _COMPARISONS:
         return doubts.compare(ufunc, *args)
     if ufunc in _LOGICAL:
@@ -145,8 +155,23 @@ def _round(function: Any, a: Any, decimals: int = 0) -> Any:
 
 @handles("numpy", "isclose allclose")
 def _isclose(function: Any, a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, equal_nan: bool = False) -> Any:
-    x, y, rtol, atol = plain((a, b, rtol, atol))
-    result, met = (test(x, y, rtol, atol, equal_nan) for test in (function, np.isclose))
-    if (tape := tape_of((a, b))) and np.any(result):
-        doubts.check_closeness(tape, a, b, met, atol + rtol * np.abs(y))
+    result = function(*plain((a, b, rtol, atol)), equal_nan)
+    a, b = as_array(widened(a)), as_array(widened(b))
+    with np.errstate(all="ignore"):
+        note_closeness(a, b, atol + rtol * size_of(b))
     return result
+
+
+def size_of(x: Any) -> Any:
+    """`abs(x)` for a tolerance, to which its corner does not matter."""
+    return abs(x) if np.iscomplexobj(plain(x)) else x * np.sign(plain(x))
+
+
+def note_closeness(a: Any, b: Any, tolerance: Any) -> None:
+    """Note the decision whether a and b differ by no more than the tolerance. Any of the three may be measured."""
+    difference = a - b
+    if np.iscomplexobj(plain(difference)):
+        doubts.compare(operator.le, abs(difference), tolerance)
+    else:
+        doubts.compare(operator.le, difference, tolerance)
+        doubts.compare(operator.ge, difference, -tolerance)

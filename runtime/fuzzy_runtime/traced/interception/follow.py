@@ -6,19 +6,25 @@ import itertools
 import threading
 from collections.abc import Iterable
 from types import CodeType, FunctionType, MethodType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..diagnostics.places import is_internal
 from ..recording.tape import Tape
+from .libraries import FRAMEWORKS, TRACED_FORM, is_within
 from .rewrite import Rewriter
 
+
+class _Swap(NamedTuple):
+    original: CodeType
+    rewritten: CodeType
+    users: int  # the runs that need the rewritten code
+
+
 _lock = threading.RLock()
-_swapped: dict[FunctionType, tuple[CodeType, int]] = {}  # the original code, and how many runs use the new one
+_swapped: dict[FunctionType, _Swap] = {}
 _IMMUTABLE = 1 << 8  # the type flag of compiled classes
-TRACED_FORM = "fuzzy_runtime.traced."  # What the names of our own stand-ins and handlers start with.
-_CLOSED = ("numpy.", "scipy.", "pandas.", TRACED_FORM)
 _GLANCE = 16  # how many items of a container are looked at for objects
 
 
@@ -32,7 +38,7 @@ class CodeSwapper:
 
     def twin(self, tape: Tape, function: FunctionType) -> FunctionType:
         with _lock:
-            original = _swapped[function][0] if function in _swapped else function.__code__
+            original = _own_code(function)
         code = self.rewrite(original, function.__globals__).code
         if code is None:
             return function
@@ -85,12 +91,13 @@ class CodeSwapper:
 
     def _swap(self, tape: Tape, function: FunctionType) -> None:
         with _lock:
-            original, users = _swapped.get(function, (function.__code__, 0))
+            original = _own_code(function)
             code = self.rewrite(original, function.__globals__).code
             if code is None:
                 return
             function.__code__ = code
-            _swapped[function] = original, users + 1
+            users = _swapped[function].users if function in _swapped else 0
+            _swapped[function] = _Swap(original, code, users + 1)
             tape.borrowed.add(function)
         self._meet_names(tape, function)
 
@@ -111,16 +118,23 @@ class CodeSwapper:
                 self.meet(tape, cell.cell_contents, 2)
 
 
+def _own_code(function: FunctionType) -> CodeType:
+    """The code that a function would have without us. It may have replaced its code since we did."""
+    swap = _swapped.get(function)
+    return swap.original if swap and function.__code__ is swap.rewritten else function.__code__
+
+
 def _is_ours_to_follow(kind: type) -> bool:
-    return not kind.__flags__ & _IMMUTABLE and not f"{kind.__module__}.".startswith(_CLOSED)
+    return not kind.__flags__ & _IMMUTABLE and not is_within(kind.__module__, FRAMEWORKS + TRACED_FORM)
 
 
 def give_back(tape: Tape) -> None:
     with _lock:
         while tape.borrowed:
             function = tape.borrowed.pop()
-            original, users = _swapped.pop(function)
-            if users > 1:
-                _swapped[function] = original, users - 1
+            swap = _swapped[function]
+            if swap.users > 1:
+                _swapped[function] = swap._replace(users=swap.users - 1)
             else:
-                function.__code__ = original
+                function.__code__ = _own_code(function)
+                del _swapped[function]

@@ -3,6 +3,7 @@
 Names, not objects, so that no library is imported unless the model uses it.
 """
 
+import functools
 import inspect
 import sys
 from collections.abc import Callable
@@ -12,7 +13,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ...rules import dotted_name
-from ..values import pin, plain, stand_ins, tape_of
+from ..values import pin, plain, stand_ins, tape_of, writable
+from . import floats
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -26,49 +28,90 @@ class When(Enum):
 class Handler(NamedTuple):
     run: Callable[..., Any]  # takes the function, then its arguments; may return NotImplemented
     when: When
+    signature: inspect.Signature  # the arguments that it models, without the function
+
+    @property
+    def passes_all_on(self) -> bool:
+        """Whether it takes any option, and gives it to the function that it calls."""
+        return _takes_any_keyword(self.signature)
+
+    def models(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool:
+        return _fits(self.signature, args, kwargs)
 
 
 HANDLERS: dict[str, Handler] = {}
 
 
 def handles(home: str, names: str, when: When = When.MEASURED) -> Callable[[F], F]:
-    """Register `run(function, *args, **kwargs)` for each of the names in the module `home`."""
+    """Register `run(function, *args, **kwargs)` for each of the names in the module `home`.
+
+    It is never given an argument that its signature lacks. `options` deals with those.
+    """
 
     def register(run: F) -> F:
-        signature = inspect.signature(run)
-        lenient = any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values())
+        signature = _without_function(run)
 
-        def checked(*args: Any, **kwargs: Any) -> Any:
-            # An option that the handler does not know must not be ignored.
-            return run(*args, **kwargs) if _fits(signature, args, kwargs) else NotImplemented
+        def checked(function: Any, /, *args: Any, **kwargs: Any) -> Any:
+            return run(function, *args, **kwargs) if _fits(signature, args, kwargs) else NotImplemented
 
-        for name in names.split():
-            HANDLERS[f"{home}.{name}"] = Handler(run if lenient else checked, when)
+        is_unchecked = when is When.ALWAYS and not _takes_any_keyword(signature)  # These bypass `options`.
+        _register(home, names, Handler(checked if is_unchecked else run, when, signature))
         return run
 
     return register
 
 
+def computes(home: str, names: str) -> Callable[[F], F]:
+    """As `handles`, for a handler that does arithmetic on its arguments. It is given them as floats."""
+
+    def register(compute: F) -> F:
+        signature = _without_function(compute)
+
+        @functools.wraps(compute)
+        def run(function: Any, /, *args: Any, **kwargs: Any) -> Any:
+            wide = floats.arguments(function, signature, args, kwargs)
+            return compute(function, *wide.args, **wide.kwargs)
+
+        _register(home, names, Handler(run, When.MEASURED, signature))
+        return compute
+
+    return register
+
+
 def composite(home: str, names: str) -> Callable[[F], F]:
-    """Register a formula in traced operations. It gives only the derivatives: the value is the function's own."""
+    """Register a formula in traced operations, which is given floats. It gives only the derivatives: the value is the
+    function's own."""
 
     def register(formula: F) -> F:
         signature = inspect.signature(formula)
 
-        def run(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
-            if not _fits(signature, args, kwargs):
-                return NotImplemented
+        @functools.wraps(formula)
+        def run(function: Any, /, *args: Any, **kwargs: Any) -> Any:
             value = function(*plain(args), **plain(kwargs))
+            wide = floats.arguments(function, signature, args, kwargs)
             with np.errstate(all="ignore"):
-                carrier = formula(*args, **kwargs)
-            if carrier is NotImplemented or not tape_of(carrier):
-                return carrier if carrier is NotImplemented else value
-            return pin(value, carrier)
+                carrier = formula(*wide.args, **wide.kwargs)
+            if carrier is NotImplemented:
+                return NotImplemented
+            return pin(value, carrier) if tape_of(carrier) else writable(value)
 
-        handles(home, names)(run)
+        _register(home, names, Handler(run, When.MEASURED, signature))
         return formula
 
     return register
+
+
+def _register(home: str, names: str, handler: Handler) -> None:
+    for name in names.split():
+        HANDLERS[f"{home}.{name}"] = handler
+
+
+def _without_function(run: Callable[..., Any]) -> inspect.Signature:
+    return inspect.signature(functools.partial(run, None))
+
+
+def _takes_any_keyword(signature: inspect.Signature) -> bool:
+    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values())
 
 
 def _fits(signature: inspect.Signature, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool:

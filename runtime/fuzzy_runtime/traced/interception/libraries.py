@@ -1,0 +1,55 @@
+"""Which libraries the traced form follows, and which it leaves closed."""
+
+import functools
+
+# Their iterations and compiled parts are not the model's, so their calls go to rules and handlers.
+FRAMEWORKS = ("numpy", "scipy", "pandas")
+# Python code that is followed where no handler is known. Not so an optimiser, whose iteration has wrong derivatives.
+FOLLOWED = (
+    "numpy",
+    "statistics",
+    "scipy.constants",
+    "scipy.integrate._quadrature",
+    "scipy.spatial.distance",
+    "scipy.stats",
+    "scipy._external",
+    "scipy._lib",
+)
+# These only carry values or show them, and some look at their caller's frame, so they are called as they are.
+CARRIERS = (
+    "abc",
+    "bisect",
+    "builtins",
+    "collections",
+    "concurrent",
+    "contextlib",
+    "copy",
+    "dataclasses",
+    "enum",
+    "functools",
+    "heapq",
+    "inspect",
+    "io",
+    "itertools",
+    "logging",
+    "operator",
+    "queue",
+    "re",
+    "sys",
+    "threading",
+    "types",
+    "typing",
+    "warnings",
+)
+PLOTTERS = ("matplotlib", "mpl_toolkits")
+TRACED_FORM = ("fuzzy_runtime.traced",)  # our own stand-ins and handlers
+
+
+def is_within(name: object, packages: tuple[str, ...]) -> bool:
+    """Whether a dotted name is that of one of the packages, or of something inside one."""
+    return isinstance(name, str) and name.startswith(packages) and f"{name}.".startswith(_prefixes(packages))
+
+
+@functools.cache
+def _prefixes(packages: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(f"{package}." for package in packages)
