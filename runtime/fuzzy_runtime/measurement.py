@@ -50,9 +50,9 @@ class Measurement:
         unit: A label. Units are never converted.
     """
 
-    value: Any
+    value: Numbers
     """A float, or a read-only array of them whatever container they came in."""
-    systematic: Any
+    systematic: Numbers
     """The bound as an absolute amount, and 0 if there is none."""
     distribution: str
     """The systematic error's shape in the GUM view."""

@@ -19,6 +19,10 @@ nx.set_edge_attributes(NETWORK, 1.5, "weight")
 def given(x, graph): return x * sum(weight**2 for _, _, weight in graph.edges(data="weight"))
 def of_global(x): return given(x, NETWORK)
 
+def built(x):
+    graph = nx.Graph()
+    graph.add_weighted_edges_from([("a", "b", x), ("b", "c", x * x), ("a", "c", 20.0)])
+    return nx.shortest_path_length(graph, "a", "c", weight="weight")
 """
 RING = """
 import dataclasses
@@ -56,8 +60,10 @@ def test_a_graph_as_an_argument(load, kind):
     assert next(iter(graph.edges(data="weight")))[2] is weight
 
 
-def test_a_graph_as_a_global(load):
-    assert load(GRAPHS).of_global(X).gradient.tolist() == [5 * 1.5**2]
+def test_a_graph_as_a_global_or_built_inside(load):
+    module = load(GRAPHS)
+    assert module.of_global(X).gradient.tolist() == [5 * 1.5**2]
+    assert module.built(X).gradient.tolist() == [1 + 2 * 2]
 
 
 @pytest.mark.parametrize("kind", ["own", "other", "tuple", "list", "dict"])
