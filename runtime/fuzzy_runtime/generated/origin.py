@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import PropagationError
 
-FORMAT = 1
+FORMAT = 2
 
 
 def digest(source: bytes) -> str:

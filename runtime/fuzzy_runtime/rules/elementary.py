@@ -29,7 +29,7 @@ RULES = (
     Rule("math.fma", ("y", "x", "1"), {"xy": "1"}),
     Rule("numpy.square", ("2 * x",), {"xx": "2"}),
     Rule("numpy.reciprocal", ("-f / x",), {"xx": "-2 * fx / x"}),
-    Rule("math.sqrt numpy.sqrt", ("0.5 / f",), {"xx": "-0.5 * fx / x"}, singular="x == 0"),
+    Rule("math.sqrt numpy.sqrt", ("0.5 / f",), {"xx": "-fx * fx / f"}, singular="x == 0"),
     Rule("math.cbrt numpy.cbrt", ("f / (3 * x)",), {"xx": "-2 * fx / (3 * x)"}, singular="x == 0"),
     Rule(
         "math.hypot numpy.hypot",

@@ -146,7 +146,7 @@ def test_users_text_stays_text(write):
 
 def test_a_later_format_is_refused_on_import():
     code = (
-        (FIXTURES / "cadmium" / "model_fuzzy.py").read_text(encoding="utf-8").replace("format=1", "format=99, novel=1")
+        (FIXTURES / "cadmium" / "model_fuzzy.py").read_text(encoding="utf-8").replace("format=2", "format=99, novel=1")
     )
     with pytest.raises(PropagationError, match="needs runtime format 99"):
         exec(code, {"__name__": "model_fuzzy"})

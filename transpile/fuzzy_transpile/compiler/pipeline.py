@@ -12,11 +12,11 @@ from fuzzy_runtime.generated.loader import Text
 
 from ..gc_pause import seldom_collecting
 from ..problems import Problem, TranspileError, suggestion
-from .differentiate.obstacles import Obstacle
-from .differentiate.program import Plan, Program
 from .emit.module import gaps_of, module_text
+from .flatten.obstacles import Obstacle
 from .header import Options, is_generated
 from .names.namespace import Namespace
+from .program import Plan, Program
 from .read.resolve import Resolver
 from .read.scopes import own_nodes
 from .read.source import Source, recursion_room
@@ -40,7 +40,7 @@ def generate(path: Path, options: Options) -> Generated:
         definitions = chosen_functions(source, options.functions)
         resolver = Resolver(source)
         namespace = Namespace(resolver, [each.name for each in definitions])
-        plans = Program(namespace).plan(definitions)
+        plans = Program(namespace, options.numeric).plan(definitions)
         warnings = _review(plans, options)
         code = module_text(namespace, plans, options)
     text = Text(code, str(output_path(path).absolute()), resolver.model.package, str(resolver.root))

@@ -1,1 +1,4 @@
-"""Forward-mode differentiation to second order, from the small typed form to more of it."""
+"""From flat code to expanded code: each statement's own partial derivatives, and then the chain rule once.
+
+A branch, a loop or a helper counts as one step, whose partials come from the chain rule within it.
+"""

@@ -1,75 +1,67 @@
 """The text of one expanded function."""
 
-import builtins
 import re
 
-from ..differentiate.expressions.calls import Expanded
-from ..differentiate.obstacles import LeftToTracing
+from ...problems import printable
+from ..flatten.obstacles import LeftToTracing
 from ..ir import syntax as s
-from ..ir.simplify import simplify
-from ..names.namespace import unique
-from ..names.naming import described
+from ..ir.dataflow import writes
+from ..program import Expanded
 from .expressions import Printer
-from .layout import INDENT, WIDTH, bracketed, filled, summed
+from .layout import INDENT, WIDTH, bracketed, summed
+from .variables import Variables
 
-_NAMED = (s.Name, s.Outer, s.Verbatim)
-
-
-def function_lines(expanded: Expanded) -> list[str]:
-    function, source = expanded.scope.function, expanded.scope.module.source
-    reads = (v for each in s.statements_in(expanded.body) for _, expr in s.evaluated(each) for v in expr.variables)
-    simplify(expanded.body, may_discard=s.Name("_") not in reads)
-    writer = _Writer(expanded)
-    by = f", with its derivatives by {', '.join(expanded.labels)}" if expanded.labels else ""
-    where = re.sub(r"[^\w.:+ -]", "?", f"{source.path.name}:{function.place.line}")
-    lines = bracketed(f"def {expanded.name}(", [each.name for each in function.parameters], "):", "")
-    lines.append(f'{INDENT}"""{function.name} ({where}){by if len(by) < 80 else ", with its derivatives"}."""')
-    return lines + writer.block(expanded.body, INDENT)
+_CAN_RAISE = ("/", "//", "%", "**")
 
 
-class _Writer:
+class FunctionText:
     def __init__(self, expanded: Expanded) -> None:
-        self.scope = expanded.scope
-        self.names: dict[s.Temp, str] = {}
-        self.taken = {*self.scope.locals, *dir(builtins)}
-        for statement in s.statements_in(expanded.body):
-            expressions = [expr for _, expr in s.evaluated(statement)] + list(getattr(statement, "targets", ()))
-            for node in (node for expr in expressions for node in expr.walk() if type(node) in _NAMED):
-                if isinstance(node, s.Name | s.Outer):
-                    self.taken.add(node.id if isinstance(node, s.Name) else node.text.partition(".")[0])
-                elif isinstance(node, s.Verbatim):
-                    self.taken.update(re.findall(r"\w+", " ".join(node.pieces)))
-        self.reserved = set(self.taken)
-        self.printer = Printer(self.name_of)
+        self.expanded, self.scope = expanded, expanded.scope
+        self.variables = Variables(expanded.scope, expanded.body)
+        self.printer = Printer(self.variables.name_of)
+        function = self.scope.function
+        where = re.sub(r"[^\w.:+ -]", "?", f"{self.scope.module.source.path.name}:{function.place.line}")
+        reaches = map(self.printer.text, expanded.signature.reaches.values())
+        self.lines = bracketed(
+            f"def {expanded.name}(", [*(each.name for each in function.parameters), *reaches], "):", ""
+        )
+        self.lines.append(f'{INDENT}"""{function.name} ({where}), with its derivatives."""')
+        self.lines += self.block(expanded.body, INDENT)
 
-    def name_of(self, temp: s.Temp) -> str:
-        if temp.became:
-            return self.printer.text(temp.became)
-        if temp not in self.names:
-            wanted = temp.pattern.format(*map(self._word, temp.of))
-            if wanted in self.reserved and not temp.of and not temp.pinned:
-                wanted += "_value"
-            self.names[temp] = unique(wanted, self.taken)
-            self.taken.add(self.names[temp])
-        return self.names[temp]
+    def returned_names(self) -> list[str]:
+        """What each derivative is called, in the first `return` in which it is not 0."""
+        count = len(self.expanded.signature.columns)
+        lists = [
+            each.value.children()[1:] for each in s.statements_in(self.expanded.body) if isinstance(each, s.Return)
+        ]
+        return [self.printer.text(next(each[at] for each in lists if each[at].variables)) for at in range(count)]
 
-    def _word(self, node: s.Expr) -> str:
-        if isinstance(node, s.Temp) and node.became and node.pattern.startswith("new_"):
-            return node.pattern  # dnew_x_dx says more than dx_dx.
-        if isinstance(node, s.Name | s.Temp):
-            return self.printer.text(node)
-        named = s.substitute(node, {each: s.Name(self.printer.text(each)) for each in node.variables})
-        return described(named) or "argument"
+    def may_raise(self) -> list[str]:
+        """The variables whose statements are the model's own, and can raise where numpy or machine code would not."""
+        statements = (each for each in s.statements_in(self.expanded.body) if isinstance(each, s.Let | s.Assign))
+        return [
+            self.printer.text(variable)
+            for each in statements
+            if getattr(each, "role", "model") in ("model", "value") and _can_raise(each)
+            for variable in writes(each)[:1]
+        ]
+
+    def running_sums(self) -> list[str]:
+        return [self.variables.names[each] for each in self.expanded.running_sums if each in self.variables.names]
 
     def block(self, block: s.Block, indent: str) -> list[str]:
         lines: list[str] = []
-        for at, statement in enumerate(block):
-            if isinstance(statement, s.Comment) and at and not isinstance(block[at - 1], s.Comment):
-                lines.append("")
-            lines += self.statement(statement, indent)
-        return (
-            lines if any(not isinstance(each, s.Comment | s.Constants) for each in block) else [*lines, f"{indent}pass"]
-        )
+        with self.variables.within(block):
+            for at, statement in enumerate(block):
+                is_inner_heading = isinstance(statement, s.Heading) and indent != INDENT
+                if (
+                    isinstance(statement, s.Comment)
+                    and at
+                    and not (is_inner_heading or isinstance(block[at - 1], s.Comment))
+                ):
+                    lines.append("")
+                lines += self.statement(statement, indent)
+        return [*lines, f"{indent}pass"] if all(isinstance(each, s.Comment) for each in block) else lines
 
     def statement(self, statement: s.Statement, indent: str) -> list[str]:
         text, inner = self.printer.text, indent + INDENT
@@ -78,9 +70,8 @@ class _Writer:
                 return [indent + line for line in lines]
             case s.Let(target, value):
                 return self.led(f"{text(target)} = ", value, indent)
-            case s.Constants(slopes):
-                listed = [f"{text(name)} = {text(slope)}" for name, slope in slopes]
-                return [f"{indent}# {line[:-1]}" for line in filled(listed, len(indent) + 2)]
+            case s.Together(lets):
+                return self.together(lets, indent)
             case s.Assign((s.Display("tuple", items),), value) if len(items) > 1:
                 return bracketed(
                     "(", [text(each) for each in items], f") = {self.printer.bare(value)}", indent, optional=True
@@ -91,6 +82,9 @@ class _Writer:
                 return self.led("", value, indent)
             case s.Return(value):
                 return self.led("return ", value, indent)
+            case LeftToTracing(_, obstacles):
+                error = self.scope.member("fuzzy_runtime.NotExpanded")
+                return [f"{indent}raise {text(error)}({str(obstacles[0])!r})  # The traced form takes over."]
             case s.Raise(error):
                 return self.led("raise ", error, indent) if error else [f"{indent}raise"]
             case s.Assert(test, message):
@@ -100,9 +94,8 @@ class _Writer:
             case s.Import(module, name, alias):
                 line = f"from {module} import {name}" if name else f"import {module}"
                 return [indent + line + (f" as {alias}" if alias else "")]
-            case s.Edge(flags, condition, mask, note):
-                line = f"{text(flags)} |= {mask:#b}  # {note}"
-                return [f"{indent}if {text(condition)}:", inner + line] if condition else [indent + line]
+            case s.Decide(condition, where, _, s.Temp() as flag):
+                return [f"{indent}{text(flag)} |= {text(condition)}" + (f"  # {printable(where)}" if where else "")]
             case s.Match(subject, pattern, matched):
                 lines = [
                     f"{text(matched)} = False",
@@ -110,9 +103,6 @@ class _Writer:
                     f"{INDENT}case {text(pattern)}:",
                 ]
                 return [indent + line for line in lines] + [f"{inner}{INDENT}{text(matched)} = True"]
-            case LeftToTracing(obstacles):
-                error = self.scope.member("fuzzy_runtime.NotExpanded")
-                return [f"{indent}raise {text(error)}({str(obstacles[0])!r})  # The traced form takes over."]
             case s.If():
                 return self.branches(statement, "if", indent)
             case s.While(test, body, orelse):
@@ -122,13 +112,20 @@ class _Writer:
                 return [header, *self.block(body, inner), *self.otherwise(orelse, indent)]
         raise TypeError(f"{statement!r} has no text")
 
+    def together(self, lets: list[s.Let], indent: str) -> list[str]:
+        targets, values = ([self.printer.text(getattr(each, part)) for each in lets] for part in ("target", "value"))
+        line = f"{indent}{', '.join(targets)} = {', '.join(values)}"
+        if len(line) <= WIDTH or len(lets) == 1:
+            return [line]
+        return [*bracketed("(", targets, ") = (", indent), *bracketed(" ", values, ")", indent)]
+
     def branches(self, statement: s.If, keyword: str, indent: str) -> list[str]:
         lines = [
             f"{indent}{keyword} {self.printer.text(statement.test)}:",
             *self.block(statement.body, indent + INDENT),
         ]
         code = [each for each in statement.orelse if not isinstance(each, s.Comment)]
-        leaves = statement.body and isinstance(statement.body[-1], s.Return | s.Raise | s.Jump | LeftToTracing)
+        leaves = statement.body and isinstance(statement.body[-1], s.Return | s.Raise | s.Jump)
         if code and leaves and keyword == "if":
             return [*lines, "", *self.block(statement.orelse, indent)]
         if len(code) == 1 and isinstance(code[0], s.If) and code[0] is statement.orelse[-1]:
@@ -155,3 +152,10 @@ class _Writer:
                 opening, closing = self.printer.opening(value)
                 return bracketed(start + opening, items, closing, indent)
         return [line]
+
+
+def _can_raise(statement: s.Let | s.Assign) -> bool:
+    if isinstance(statement.value, s.Call) and isinstance(getattr(statement, "targets", [0])[0], s.Display):
+        return False  # A helper checks its own statements.
+    parts = (statement, *statement.value.walk())
+    return any(isinstance(each, s.Call) or getattr(each, "operator", "") in _CAN_RAISE for each in parts)

@@ -1,82 +1,96 @@
 """The function in which a model's derivatives become its fuzzy interval."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from fuzzy_runtime.structure import Route
 
-from ..differentiate.expressions.calls import Expanded
-from ..differentiate.values import By, Value
+from ..flatten.values import Value
 from ..names.namespace import Namespace, unique
-from ..names.naming import derivative_name, word
+from ..names.naming import word
+from ..program import Expanded
 from .layout import INDENT, bracketed, summed
+
+By = tuple[int, ...]
 
 
 def outputs_of(expanded: Expanded) -> dict[Route, list[By]]:
     outputs: dict[Route, list[By]] = {}
-    for route, by, _ in expanded.returned.entries():
+    for route, by in expanded.signature.columns:
         outputs.setdefault(route, []).append(by)
     return outputs
 
 
-def interval_lines(name: str, expanded: Expanded, namespace: Namespace) -> list[str]:
-    labels, outputs = expanded.labels, outputs_of(expanded)
-    size = namespace.member("builtins.abs", labels).text
-    root_sum_square = namespace.member("math.hypot", labels).text
-    taken = {*labels, size.partition(".")[0], root_sum_square.partition(".")[0]}
+def marks(listed: Sequence[By], count: int) -> str:
+    """Which derivatives an output has, as `fuzzy_runtime.Expansion` reads it."""
+    present = set(listed)
+    rows: list[list[By]] = [[(i,) for i in range(count)]]
+    rows += [[(i, j) for j in range(i, count)] for i in range(count)]
+    words = ["".join("x" if by in present else "." for by in row).rstrip(".") or "." for row in rows]
+    return " ".join([words[0], " ".join(words[1:]).rstrip(". ")]).strip()
 
-    def own(wanted: str) -> str:
-        taken.add(found := unique(wanted, taken))
+
+class IntervalFunction:
+    def __init__(self, expanded: Expanded, namespace: Namespace, returned_names: Sequence[str]) -> None:
+        """`returned_names` are what the derivatives are called where they are computed."""
+        self.expanded, self.labels, self.outputs = expanded, expanded.labels, outputs_of(expanded)
+        self.size, self.hypot = (namespace.member(each, self.labels).text for each in ("builtins.abs", "math.hypot"))
+        self.taken = {*self.labels, self.size.partition(".")[0], self.hypot.partition(".")[0]}
+        self.unused = self.own("_")
+        self.errors = [[self.own(f"{part}_{label}") for part in ("systematic", "sigma", "D")] for label in self.labels]
+        self.derivatives = dict(zip(expanded.signature.columns, map(self.own, returned_names), strict=True))
+        self.used: set[str] = set()
+
+    def own(self, wanted: str) -> str:
+        self.taken.add(found := unique(wanted, self.taken))
         return found
 
-    raw, unused = own("derivatives"), own("_")
-    errors = [[own(f"{part}_{label}") for part in ("systematic", "sigma", "D")] for label in labels]
-    stems = {
-        route: "_".join(["result", *filter(None, map(word, _named(expanded.returned, route)))]) for route in outputs
-    }
-    slopes = {
-        (route, by): own(derivative_name(stems[route], [labels[i] for i in by]))
-        for route in outputs
-        for by in outputs[route]
-    }
-    body: list[str] = []
-    used: set[str] = set()
-    returned = []
-    for route, listed in outputs.items():
-        suffix = stems[route].removeprefix("result")
-        terms: dict[int, list[str]] = {by[0]: [f"{size}({slopes[route, by]})"] for by in listed if len(by) == 1}
-        for by in (by for by in listed if len(by) == 2):
-            for i, j in dict.fromkeys((by, by[::-1])):
-                terms.setdefault(i, []).append(f"{size}({slopes[route, by]}) * {errors[j][2]}")
-                used.add(errors[j][2])
-        c = {i: own(f"c{suffix}_{labels[i]}") for i in sorted(terms)}
-        used.update(name for i in c for name in errors[i][:2])
-        systematic, sigma = own(f"systematic{suffix}"), own(f"sigma{suffix}")
-        body.append("")
-        for i, coefficient in c.items():
-            body += summed(f"{coefficient} = ", _signed(terms[i]), INDENT)
-        body += summed(f"{systematic} = ", _signed([f"{c[i]} * {errors[i][0]}" for i in c]), INDENT)
-        random = [f"{c[i]} * {errors[i][1]}" for i in c]
-        start, end = (f"{root_sum_square}(", ")") if len(random) > 1 else ("", "")
-        body += bracketed(f"{sigma} = {start}", random, end, INDENT)
-        returned.append([systematic, sigma, *(c.get(i, "0.0") for i in range(len(labels)))])
-    lines = bracketed(f"def {name}(", [raw, *labels], "):", "")
-    lines.append(f'{INDENT}"""The fuzzy interval of {expanded.scope.function.name}, from its derivatives."""')
-    if outputs:
-        lines += bracketed(
-            "(", [unused, *slopes.values(), *[unused] * expanded.edges], f") = {raw}", INDENT, optional=True
-        )
-    for label, parts in zip(labels, errors, strict=True):
-        if used.intersection(parts):
-            lines.append(f"{INDENT}{', '.join(part if part in used else unused for part in parts)} = {label}")
-    tuples = [line for each in returned for line in bracketed("(", each, "),", INDENT * 2)]
-    return [*lines, *body, *([f"{INDENT}return (", *tuples, f"{INDENT})"] if tuples else [f"{INDENT}return ()"])]
+    def lines(self, name: str) -> list[str]:
+        given, body, returned = self.own("derivatives"), list[str](), []
+        for route in self.outputs:
+            lines, numbers = self.one_output(route)
+            body += ["", *lines] if body else lines
+            returned.append(numbers)
+        head = bracketed(f"def {name}(", [given, *self.labels], "):", "")
+        if self.outputs:
+            flag = [self.unused] if self.expanded.signature.reaches else []
+            head += bracketed(
+                "(", [self.unused, *self.derivatives.values(), *flag], f") = {given}", INDENT, optional=True
+            )
+        for label, parts in zip(self.labels, self.errors, strict=True):
+            if self.used.intersection(parts):
+                head.append(
+                    f"{INDENT}{', '.join(part if part in self.used else self.unused for part in parts)} = {label}"
+                )
+        if len(returned) == 1:
+            return [*head, *body, *bracketed("return ((", returned[0], "),)", INDENT)]
+        tuples = [line for each in returned for line in bracketed("(", each, "),", INDENT * 2)]
+        return [*head, *body, f"{INDENT}return (", *tuples, f"{INDENT})"]
+
+    def one_output(self, route: Route) -> tuple[list[str], list[str]]:
+        """The lines for one output, and the numbers that are returned for it."""
+        suffix = "".join(f"_{word(each)}" for each in _keys(self.expanded.returned, route) if word(each))
+        terms: dict[int, list[str]] = {}
+        for by in self.outputs[route]:
+            size = f"{self.size}({self.derivatives[route, by]})"
+            for i, *other in dict.fromkeys((by, by[::-1])):
+                terms.setdefault(i, []).append(" * ".join([size, *(self.errors[j][2] for j in other)]))
+                self.used.update(self.errors[j][2] for j in other)
+        weights = {i: self.own(f"w{suffix}_{self.labels[i]}") for i in sorted(terms)}
+        self.used.update(name for i in weights for name in self.errors[i][:2])
+        systematic, sigma = self.own(f"systematic{suffix}"), self.own(f"sigma{suffix}")
+        bounds, sigmas = ([f"{weight} * {self.errors[i][part]}" for i, weight in weights.items()] for part in (0, 1))
+        lines = [line for i, weight in weights.items() for line in summed(f"{weight} = ", _added(terms[i]), INDENT)]
+        lines += summed(f"{systematic} = ", _added(bounds), INDENT)
+        start, end = (f"{self.hypot}(", ")") if len(sigmas) > 1 else ("", "")
+        lines += bracketed(f"{sigma} = {start}", sigmas, end, INDENT)
+        return lines, [systematic, sigma, *(weights.get(i, "0.0") for i in range(len(self.labels)))]
 
 
-def _named(whole: Value, route: Route) -> Iterator[object]:
+def _keys(whole: Value, route: Route) -> Iterator[object]:
     for key in route:
         yield whole.fields[key] if whole.fields and isinstance(key, int) else key
         whole = whole.items[key]
 
 
-def _signed(terms: list[str]) -> list[str]:
+def _added(terms: list[str]) -> list[str]:
     return [terms[0], *(f"+ {term}" for term in terms[1:])]

@@ -1,33 +1,37 @@
-"""Breaking long lines."""
+"""Breaking long lines. What is carried over stands under the start of what it continues, as in a printed formula."""
 
 from collections.abc import Sequence
 
-WIDTH = 110
+WIDTH = 120
 INDENT = "    "
+_DEEPEST_MARGIN = 56  # Beyond this, lines that stood under their bracket would have little room left.
 
 
 def bracketed(start: str, items: Sequence[str], end: str, indent: str, *, optional: bool = False) -> list[str]:
     """The items between brackets, on one line if they fit. There, `optional` brackets are left out."""
-    line = f"{indent}{start[: len(start) - optional]}{', '.join(items)}{end[optional:]}"
+    opening, closing = (start[:-1], end[1:]) if optional else (start, end)
+    line = f"{indent}{opening}{', '.join(items)}{closing}"
     if len(line) <= WIDTH or not items:
         return [line]
-    return [indent + start, *(indent + INDENT + each for each in filled(items, len(indent + INDENT))), indent + end]
-
-
-def filled(items: Sequence[str], margin: int) -> list[str]:
-    """Lines of items, each followed by a comma."""
-    lines = [""]
-    for item in items:
-        if lines[-1] and margin + len(lines[-1] + item) + 2 > WIDTH:
-            lines.append("")
-        lines[-1] += f" {item}," if lines[-1] else f"{item},"
-    return lines
+    return _filled(start, [*(f"{item}," for item in items[:-1]), items[-1] + end], indent)
 
 
 def summed(start: str, terms: Sequence[str], indent: str, end: str = "") -> list[str]:
-    """Terms that carry their own signs: on one line if they fit, and otherwise one to a line."""
+    """Terms that carry their own signs. `end` applies to their whole sum."""
     joined = " ".join(terms)
     line = f"{indent}{start}({joined}){end}" if end else f"{indent}{start}{joined}"
     if len(line) <= WIDTH or len(terms) == 1:
         return [line]
-    return [f"{indent}{start}(", *(indent + INDENT + term for term in terms), f"{indent}){end}"]
+    return _filled(f"{start}(", [*terms[:-1], f"{terms[-1]}){end}"], indent)
+
+
+def _filled(start: str, pieces: Sequence[str], indent: str) -> list[str]:
+    lines, margin = [indent + start], " " * len(indent + start)
+    if len(margin) > _DEEPEST_MARGIN:
+        lines.append(margin := indent + INDENT * 2)
+    for at, piece in enumerate(pieces):
+        if at and len(lines[-1]) + 1 + len(piece) > WIDTH:
+            lines.append(margin + piece)
+        else:
+            lines[-1] += f" {piece}" if at else piece
+    return lines

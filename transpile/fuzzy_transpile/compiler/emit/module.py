@@ -10,31 +10,18 @@ from collections.abc import Iterator, Sequence
 from fuzzy_runtime.generated.origin import FORMAT
 
 from ...problems import printable
-from ..differentiate.expressions.calls import Expanded
-from ..differentiate.obstacles import Obstacle
-from ..differentiate.program import Plan
+from ..differentiate.whole_numbers import Code, use_floats
+from ..flatten.obstacles import Obstacle
 from ..header import Options, header_lines
-from ..ir.syntax import text_constant
+from ..ir.syntax import Name, text_constant
 from ..names.namespace import Namespace
+from ..program import Expanded, Plan
 from ..read.resolve import Module, live_name
+from . import legend
 from .copy import renamed_copy
-from .function import function_lines
-from .interval import interval_lines, outputs_of
+from .function import FunctionText
+from .interval import IntervalFunction, marks, outputs_of
 from .layout import INDENT, WIDTH, bracketed
-
-_DERIVATIVES = """\
-dy_dx is the derivative of y by x. d2y_dx2 and d2y_dx_dz are second derivatives. partial_dy_dx holds
-the statement's other variables fixed. A derivative that is constant stands in a comment, and one that is short or
-needed once may be written out where it is used. Each function returns its value, then its derivatives."""
-_EDGES = """
-`edges` notes where derivatives may mislead: at an exact tie, a kink, a step, a search of many passes, or a
-tolerance that is met at once. It has a bit for each input, the first on the right. Where one is set for an input
-that has an error, the runtime traces the model to see whether it must warn. It plays no part in the numbers."""
-_INTERVALS = """\
-Each input comes as (systematic, sigma, D), where D = systematic + k * sigma is its half-width. An input's
-coefficient c is the size of its derivative, plus as much as that can change within the half-widths. At first
-order D is passed as 0. Systematic parts add, random parts add in quadrature, and the result's interval is
-value ± (systematic + k * sigma). For correlated or chained inputs the runtime applies the matrix form of this."""
 
 
 def needed(plans: Sequence[Plan]) -> list[Expanded]:
@@ -68,25 +55,12 @@ def module_text(namespace: Namespace, plans: Sequence[Plan], options: Options) -
     # Another module of the user's may be only the way to a function, and that way may change.
     relied_on = followed | (resolver.consulted - {resolver.model} if functions else set())
     runtime, origin = namespace.module("fuzzy_runtime"), namespace.own("_origin", "origin")
-
-    code = []
-    if functions:
-        code.append(_section("The derivatives", _DERIVATIVES + _EDGES * any(each.edges for each in functions)))
-        code += [function_lines(each) for each in functions]
-        code.append(_section("The fuzzy interval", _INTERVALS))
-        code += [interval_lines(_interval_name(namespace, p), p.expanded, namespace) for p in plans if p.expanded]
-    code.append(_section("The functions to call", ""))
-    code += [_declaration(namespace, plan, runtime, origin) for plan in plans]
-    body = [line for piece in code for line in ("", "", *piece)]
+    body = _functions(namespace, plans, runtime, origin)
 
     lines = [*header_lines(source.path.name, digests, options), "#", *_summary(plans)]
     lines += [f"# {printable(name)} is differentiated by finite differences." for name in options.numeric]
     renames = ", ".join(f"{old} is called {new}" for old, new in namespace.originals.items())
-    lines += [
-        "",
-        *_section("The model", f"A copy of {printable(source.path.name)}, line for line. Here {renames}."),
-        "",
-    ]
+    lines += ["", *_section("The model", f"A copy of {printable(source.path.name)}, line for line. Here {renames}.")]
     first = len(lines) + 1
     lines += renamed_copy(source, namespace.originals)
     facts = [f"format={FORMAT}", f"source={text_constant(source.path.name).text}", f"lines=({first}, {len(lines)})"]
@@ -96,11 +70,77 @@ def module_text(namespace: Namespace, plans: Sequence[Plan], options: Options) -
     if options.numeric:
         facts.append(f"numeric={json.dumps(options.numeric)}")
     used = set(re.findall(r"\b\w+(?=\.)", "\n".join(line for line in body if not line.lstrip().startswith("#"))))
-    lines += ["", "", *_section("The runtime", ""), "", *_imports(namespace, used), ""]
+    lines += ["", "", *_section("The runtime", ""), *_imports(namespace, used)]
     lines += bracketed(
         f"{origin} = {runtime}.Origin(", [f"{namespace.member('builtins.globals').text}()", *facts], ")", ""
     )
     return "\n".join([*lines, *body, ""])
+
+
+def _functions(namespace: Namespace, plans: Sequence[Plan], runtime: str, origin: str) -> list[str]:
+    """The three sections of generated functions."""
+    functions, models = needed(plans), [plan.expanded for plan in plans if plan.expanded]
+    with_numpy = use_floats({each.name: _code_of(each, any(each is model for model in models)) for each in functions})
+    texts = {each.name: FunctionText(each) for each in functions}
+    intervals, declarations = [], []
+    for plan in plans:
+        arguments = [origin, namespace.originals[plan.name]]
+        expansion = []
+        if expanded := plan.expanded:
+            name = namespace.own(f"_{plan.name.strip('_')}_interval", ("interval", plan.name))
+            intervals.append(IntervalFunction(expanded, namespace, texts[expanded.name].returned_names()).lines(name))
+            used = [texts[each.name] for each in needed([plan])]
+            expansion = [expanded.name, name, *_facts(expanded, used, with_numpy)]
+        decorator = [f"@{runtime}.model({', '.join(arguments)})"]
+        if expansion:
+            decorator = [f"@{runtime}.model({', '.join(arguments)}, {runtime}.Expansion("]
+            decorator += bracketed(INDENT, expansion, "))", "")
+        declarations.append([*decorator, f"def {plan.name}({_parameters(plan.definition)}):", *_docstring(plan)])
+    derivatives = [each.lines for each in texts.values()]
+    sections = [
+        ("The derivatives", legend.of_derivatives(list(texts.values())), derivatives),
+        ("The fuzzy interval", legend.OF_INTERVALS, intervals),
+        ("The functions to call", legend.OF_DECLARATIONS if intervals else "", declarations),
+    ]
+    lines = []
+    for title, text, pieces in sections:
+        for at, piece in enumerate(pieces):
+            lines += ["", "", *piece] if at else ["", *_section(title, text), *piece]
+    return lines
+
+
+def _code_of(expanded: Expanded, is_model: bool) -> Code:
+    parameters = [Name(each.name) for each in expanded.scope.function.parameters]
+    given = {each: each.id in expanded.labels for each in parameters if is_model}
+    return Code([*parameters, *expanded.signature.reaches.values()], expanded.body, given)
+
+
+def _facts(expanded: Expanded, used: Sequence[FunctionText], with_numpy: set[str]) -> list[str]:
+    """What the runtime is told of the expanded code. See `fuzzy_runtime.Expansion`."""
+    labels = expanded.labels
+    outputs = [f'{route!r}: "{marks(listed, len(labels))}"' for route, listed in outputs_of(expanded).items()]
+    facts = [f'inputs="{" ".join(labels)}"', *_broken("outputs={", outputs, "}")]
+    lists = {
+        "reaches": [labels[at] for at in expanded.signature.reaches],
+        "may_raise": [name for each in used for name in each.may_raise()],
+        "running_sums": [name for each in used for name in each.running_sums()],
+    }
+    facts += [
+        f'{key}="{" ".join(dict.fromkeys(names))}"' for key, names in lists.items() if names or key == "may_raise"
+    ]
+    if expanded.keeps_rounded or expanded.returned.holds_rounded:
+        facts.append("rounds=True")
+    if any(each.expanded.name in with_numpy for each in used):
+        facts.append("uses_numpy=True")
+    return facts
+
+
+def _broken(start: str, items: list[str], end: str) -> list[str]:
+    """A display as items of the list that it stands in, so that a line can end between them."""
+    pieces = list(items) or [""]
+    pieces[0] = start + pieces[0]
+    pieces[-1] += end
+    return pieces
 
 
 def _section(title: str, text: str) -> list[str]:
@@ -120,26 +160,6 @@ def _summary(plans: Sequence[Plan]) -> Iterator[str]:
         else:
             yield f"# {plan.name}: traced. The runtime records its operations as it runs, because of"
             yield from (f"#     {printable(str(obstacle))}" for obstacle in plan.obstacles)
-
-
-def _interval_name(namespace: Namespace, plan: Plan) -> str:
-    return namespace.own(f"_{plan.name.strip('_')}_interval", ("interval", plan.name))
-
-
-def _declaration(namespace: Namespace, plan: Plan, runtime: str, origin: str) -> list[str]:
-    original = namespace.originals[plan.name]
-    lines = [f"@{runtime}.model({origin}, {original})"]
-    if expanded := plan.expanded:
-        inner = INDENT * 2
-        lines = [f"@{runtime}.model(", f"{INDENT}{origin},", f"{INDENT}{original},", f"{INDENT}{runtime}.Expansion("]
-        lines += [f"{inner}{expanded.name},", f"{inner}{_interval_name(namespace, plan)},"]
-        lines += bracketed("inputs=[", [f'"{each}"' for each in expanded.labels], "],", inner)
-        lines.append(f"{inner}outputs={{")
-        for route, listed in outputs_of(expanded).items():
-            columns = [text_constant(" ".join(expanded.labels[i] for i in by)).text for by in listed]
-            lines += bracketed(f"{route!r}: [", columns, "],", inner + INDENT)
-        lines += [f"{inner}}},", *([f"{inner}edges=True,"] if expanded.edges else []), f"{INDENT}),", ")"]
-    return [*lines, f"def {plan.name}({_parameters(plan.definition)}):", *_docstring(plan)]
 
 
 def _parameters(definition: ast.FunctionDef) -> str:
@@ -191,11 +211,14 @@ def _imports(namespace: Namespace, used: set[str]) -> list[str]:
             lookups.append(f'{alias} = {namespace.module("importlib")}.import_module("{name}", __package__)')
         elif parent:
             home = name.removesuffix(last)
-            statements.append(
-                f"from {home[:-1] if home.strip('.') else home} import {last}" + f" as {alias}" * (alias != last)
-            )
+            statements.append(f"from {home[:-1] if home.strip('.') else home} import {_aliased(last, alias)}")
         else:
-            statements.append(f"import {module}" + f" as {alias}" * (alias != module))
+            statements.append(f"import {_aliased(module, alias)}")
     if lookups and (alias := namespace.module("importlib")) in namespace.imports and alias not in used:
-        statements.append("import importlib" + f" as {alias}" * (alias != "importlib"))
-    return ["# isort: off", *(f"{line}  # noqa: E402, RUF100" for line in statements), *[""] * bool(lookups), *lookups]
+        statements.append(f"import {_aliased('importlib', alias)}")
+    lines = [f"{line}  # noqa: E402, RUF100  # isort: skip" for line in statements]
+    return [*lines, "", *lookups] if lookups else lines
+
+
+def _aliased(name: str, alias: str) -> str:
+    return name if alias == name else f"{name} as {alias}"

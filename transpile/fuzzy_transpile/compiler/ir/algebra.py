@@ -2,11 +2,11 @@
 
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from decimal import Decimal
+from decimal import Context, Decimal, localcontext
 from functools import reduce
 from typing import Any, NamedTuple
 
-from .syntax import Binary, Choice, Compare, Constant, Expr, Logical, Name, Number, Outer, Sum, Temp, Unary
+from .syntax import NONE, Binary, Choice, Compare, Constant, Expr, Logical, Name, Number, Outer, Sum, Temp, Unary
 
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "*": operator.mul,
@@ -72,15 +72,13 @@ def is_simple(expr: Expr) -> bool:
 
 def is_multiple(expr: Expr) -> bool:
     """Whether it is a constant times one variable. That reads better in place, where its constant can be folded."""
-    if not (isinstance(expr, Binary) and expr.operator == "*"):
+    if not (isinstance(expr, Binary) and expr.operator == "*") or len(expr.variables) > 1:
         return False
-    if len(expr.variables) > 1:
-        return False
-    _, _, above, below = _Monomial.of(expr)
+    _, _, above, below = Monomial.of(expr)
     return not below and len(above) <= 2 and all(isinstance(each, (Name, Temp, Outer)) for each in above)
 
 
-class _Monomial(NamedTuple):
+class Monomial(NamedTuple):
     """sign · coefficient · Π above / Π below"""
 
     sign: int = 1
@@ -89,7 +87,7 @@ class _Monomial(NamedTuple):
     below: tuple[Expr, ...] = ()
 
     @classmethod
-    def of(cls, expr: Expr) -> "_Monomial":
+    def of(cls, expr: Expr) -> "Monomial":
         match expr:
             case Temp() | Name():
                 return cls(1, ONE, (expr,))
@@ -99,18 +97,40 @@ class _Monomial(NamedTuple):
                 return cls.of(operand).times(cls(-1))
             case Binary(left, "*", right):
                 return cls.of(left).times(cls.of(right))
-            case Binary(left, "/", Unary("-", right)):
-                return cls.of(Binary(left, "/", right)).times(cls(-1))
             case Binary(left, "/", right):
-                return cls.of(left).times(cls() if right == ONE or right == literal(1.0) else cls(below=(right,)))
+                return cls.of(left).times(cls.of(right).inverse())
         return cls(above=(expr,))
 
-    def times(self, other: "_Monomial") -> "_Monomial":
+    @property
+    def factors(self) -> tuple[Expr, ...]:
+        return self.above + self.below
+
+    def inverse(self) -> "Monomial":
+        """A divisor such as 4 becomes the factor 0.25. One such as 3 or 64 stays, since it reads better."""
+        reciprocal = _folded(operator.truediv, 1, self.coefficient.value, most_digits=2)
+        if isinstance(reciprocal, Number):
+            return Monomial(self.sign, reciprocal, self.below, self.above)
+        return Monomial(self.sign, ONE, self.below, (self.coefficient, *self.above))
+
+    def without(self, part: "Monomial") -> "Monomial | None":
+        """What is left to multiply `part` by, if this has all of its factors."""
+        above, below = list(self.above), list(self.below)
+        for own, wanted in ((above, part.above), (below, part.below)):
+            for factor in wanted:
+                if factor not in own:
+                    return None
+                own.remove(factor)
+        ratio = _folded(operator.truediv, self.coefficient.value, part.coefficient.value)
+        if not isinstance(ratio, Number):
+            return None
+        return Monomial(self.sign * part.sign, ratio, tuple(above), tuple(below))
+
+    def times(self, other: "Monomial") -> "Monomial":
         a, b, above = self.coefficient, other.coefficient, self.above + other.above
         folded = a if b.value == 1 else b if a.value == 1 else _folded(operator.mul, a.value, b.value)
         if not isinstance(folded, Number):
             folded, above = a, (b, *above)
-        return _Monomial(self.sign * other.sign, folded, above, self.below + other.below)
+        return Monomial(self.sign * other.sign, folded, above, self.below + other.below)
 
     def magnitude(self) -> Expr:
         if self.coefficient.value == 0:
@@ -137,22 +157,42 @@ def _negated(product: Expr) -> Expr:
     return Unary("-", product)
 
 
-def _folded(combine: Callable[[Any, Any], Any], a: float, b: float) -> Expr | None:
-    exact = combine(Decimal(repr(a)), Decimal(repr(b))).normalize()
-    if not exact.is_finite() or len(exact.as_tuple().digits) > _MOST_DIGITS or abs(exact.adjusted()) > 300:
+def _folded(combine: Callable[[Any, Any], Any], a: float, b: float, most_digits: int = _MOST_DIGITS) -> Expr | None:
+    """The result as a literal, if it is exactly a short decimal."""
+    with localcontext(Context(prec=60, traps=[])):
+        exact = combine(Decimal(repr(a)), Decimal(repr(b))).normalize()
+    if not exact.is_finite() or len(exact.as_tuple().digits) > most_digits or abs(exact.adjusted()) > 300:
         return None
-    return literal(int(exact) if isinstance(a, int) and isinstance(b, int) else float(exact))
+    is_whole = exact == int(exact) and abs(exact) < 1e6
+    return literal(int(exact) if is_whole else float(exact))
+
+
+def as_float(expr: Expr) -> Expr:
+    """`1.0` for `1`, so that a variable has one type on all paths."""
+    bare = expr.operand if isinstance(expr, Unary) else expr
+    value = constant(expr)
+    return literal(float(value)) if isinstance(bare, Number) and bare.is_int and value is not None else expr
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    value = constant(exponent)
+    return ONE if value == 0 else base if value == 1 else Binary(base, "**", exponent)
+
+
+def terms_of(expr: Expr) -> list[Monomial]:
+    signed = zip(expr.terms, expr.signs, strict=True) if isinstance(expr, Sum) else [(expr, 1)]
+    return [Monomial.of(term).times(Monomial(sign)) for term, sign in signed]
 
 
 def product(*factors: Expr) -> Expr:
     if any(map(is_zero, factors)):
         return ZERO
-    result = reduce(_Monomial.times, map(_Monomial.of, factors))
+    result = reduce(Monomial.times, map(Monomial.of, factors))
     return total([result.expr()]) if result.sign < 0 and len(result.above) == 1 else result.expr()
 
 
 def quotient(above: Expr, below: Expr) -> Expr:
-    return _Monomial.of(Binary(above, "/", below)).expr()
+    return Monomial.of(Binary(above, "/", below)).expr()
 
 
 def negative(expr: Expr) -> Expr:
@@ -165,24 +205,26 @@ def total(terms: Iterable[Expr], signs: Iterable[int] | None = None) -> Expr:
     if len(terms) == 1 and signs is None and isinstance(terms[0], Name | Temp):
         return terms[0]
     stack = list(zip(terms, signs or [1] * len(terms), strict=True))[::-1]
-    joined: dict[object, _Monomial] = {}
+    joined: dict[object, Monomial] = {}
     while stack:
         term, sign = stack.pop()
         if is_zero(term):
             continue
-        each = _Monomial.of(term)
+        each = Monomial.of(term)
         each = each._replace(sign=each.sign * sign)
         if each.coefficient.value == 1 and not each.below and len(each.above) == 1 and isinstance(each.above[0], Sum):
             inner = each.above[0]
             stack += [(part, own * each.sign) for part, own in zip(inner.terms, inner.signs, strict=True)][::-1]
             continue
-        key: object = (tuple(sorted(each.above, key=hash)) if len(each.above) > 1 else each.above, each.below)
+        key: object = tuple(
+            tuple(sorted(side, key=hash)) if len(side) > 1 else side for side in (each.above, each.below)
+        )
         if like := joined.get(key):
             folded = _folded(operator.add, like.sign * like.coefficient.value, each.sign * each.coefficient.value)
             if folded is None:
                 key = len(joined)
             else:
-                each = _Monomial.of(folded)._replace(above=like.above, below=like.below)
+                each = Monomial.of(folded)._replace(above=like.above, below=like.below)
         joined[key] = each
     parts = [each for each in joined.values() if each.coefficient.value != 0]
     if len(parts) <= 1:
@@ -192,6 +234,8 @@ def total(terms: Iterable[Expr], signs: Iterable[int] | None = None) -> Expr:
 
 def truth(test: Expr) -> bool | None:
     """The outcome of a test, where literals decide it."""
+    if isinstance(test, Compare) and test.operators == ("is not",) and test.operands[1] == NONE:
+        return False if test.operands[0] == NONE else constant(test.operands[0]) is not None or None
     if isinstance(test, Compare) and len(test.operands) == 2 and test.operators[0] in _OPERATORS:
         a, b = map(constant, test.operands)
         return None if a is None or b is None else bool(_OPERATORS[test.operators[0]](a, b))
@@ -216,9 +260,7 @@ def simplified(expr: Expr, values: Callable[[Any], Expr | None] | Mapping[Any, E
             case Binary(left, "/", right):
                 return quotient(visit(left), visit(right))
             case Binary(left, "**", right):
-                base, exponent = visit(left), visit(right)
-                power = constant(exponent)
-                return ONE if power == 0 else base if power == 1 else Binary(base, "**", exponent)
+                return power(visit(left), visit(right))
             case Choice():
                 test = visit(node.test)
                 if (known := truth(test)) is not None:

@@ -1,7 +1,7 @@
 """The small typed form that a model is lowered to, and that the expanded code is built in."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
@@ -75,7 +75,11 @@ class Temp(Expr):
     pattern: str
     of: tuple[Expr, ...] = ()
     pinned: bool = False  # It may be assigned more than once, like a variable of the user's.
-    became: "Variable | None" = None  # The variable that has taken its place.
+
+    @property
+    def spelling(self) -> object:
+        """It is equal for two variables that would have the same name."""
+        return self.pattern, self.of
 
 
 Variable = Name | Temp
@@ -87,6 +91,8 @@ class Outer(Expr):
 
     text: str
     value: float | None = field(default=None, compare=False)
+    is_python: bool = field(default=False, compare=False)  # It is one of Python's own numbers, or a table of them.
+    dotted: str = field(default="", compare=False)  # For a function, the name that the table of rules would use.
 
 
 @dataclass(frozen=True)
@@ -234,6 +240,23 @@ class Matches(Expr):
     _inner = ("subject", "pattern", "captures")
 
 
+@dataclass(frozen=True)
+class Applied(Expr):
+    """In a `Measure`'s formula: the function that the table of rules lists under this name."""
+
+    name: str
+    arguments: tuple[Expr, ...]
+    _inner = ("arguments",)
+
+
+@dataclass(frozen=True)
+class Reach(Expr):
+    """In a `Decide`: how far the inputs' errors can move this value."""
+
+    value: Expr
+    _inner = ("value",)
+
+
 NONE, TRUE, FALSE = Constant(None, "None"), Constant(True, "True"), Constant(False, "False")
 
 
@@ -242,7 +265,7 @@ def text_constant(text: str) -> Constant:
     return Constant(text, quoted if text.isprintable() else ascii(text))
 
 
-def substitute(expr: Expr, values: dict[Any, Expr]) -> Expr:
+def substitute(expr: Expr, values: Mapping[Any, Expr]) -> Expr:
     if isinstance(expr, Name | Temp):
         return values.get(expr, expr)
     return expr.map(lambda child: substitute(child, values)) if any(v in values for v in expr.variables) else expr
@@ -299,6 +322,7 @@ class If(Statement):
     test: Expr
     body: Block
     orelse: Block
+    results: list[Variable] = field(default_factory=list)  # In flat code: the measured variables that it hands on.
 
 
 @dataclass(eq=False, repr=False)
@@ -306,6 +330,7 @@ class While(Statement):
     test: Expr
     body: Block
     orelse: Block
+    results: list[Variable] = field(default_factory=list)
 
 
 @dataclass(eq=False, repr=False)
@@ -314,6 +339,7 @@ class For(Statement):
     iterable: Expr
     body: Block
     orelse: Block
+    results: list[Variable] = field(default_factory=list)
 
 
 @dataclass(eq=False, repr=False)
@@ -345,7 +371,10 @@ class Other(Statement):
     what: str
 
 
-# Statements that only expanded code has.
+# Statements that only flat and expanded code have.
+
+# Those of the "model" must stay. The others go if nothing reads them.
+Role = Literal["model", "value", "first", "second", "decision"]
 
 
 @dataclass(eq=False, repr=False)
@@ -356,30 +385,62 @@ class Comment(Statement):
 
 
 @dataclass(eq=False, repr=False)
-class Constants(Statement):
-    """A comment on derivatives that need no variable."""
-
-    slopes: list[tuple[Temp, Expr]]
+class Heading(Comment):
+    """It starts code that belongs to no one source statement, and goes if that code does."""
 
 
 @dataclass(eq=False, repr=False)
 class Let(Statement):
-    """An assignment to one variable. Those of the `model` must stay; the others go if nothing reads them."""
+    """An assignment to one variable."""
 
     target: Variable
     value: Expr
-    role: Literal["model", "value", "derivative"]
+    role: Role
 
 
 @dataclass(eq=False, repr=False)
-class Edge(Statement):
-    """Sets bits of `flags` where the run meets a tie, a kink or a step."""
+class Measure(Let):
+    """The target is measured. Its derivatives are those of `formula`, which equals `value` but for rounding."""
 
-    flags: Temp
-    condition: Expr | None
-    mask: int
-    note: str
-    site: object = None  # If there is one, the statement is needed only where that site's value reaches an output.
+    formula: Expr
+
+
+@dataclass(eq=False, repr=False)
+class Invoke(Statement):
+    """A call of an expanded helper. `inputs` are the arguments that its derivatives are by."""
+
+    target: Expr
+    value: Call
+    inputs: tuple[Expr, ...]
+    outputs: dict[tuple[Hashable, ...], Variable]  # What stands for each measured number that it returns.
+    helper: Any  # Its expansion.
+
+
+@dataclass(eq=False, repr=False)
+class Returning(Return):
+    outputs: dict[tuple[Hashable, ...], Expr]  # The formula of each measured number in the value, by its route.
+
+
+@dataclass(eq=False, repr=False)
+class Together(Statement):
+    """Assignments that are made at once: each reads the variables as they were before all of them."""
+
+    lets: list[Let]
+
+
+@dataclass(eq=False, repr=False)
+class Carry(Together):
+    """It ends a loop's pass, and gives the variables their values for the next."""
+
+
+@dataclass(eq=False, repr=False)
+class Decide(Statement):
+    """Notes whether a decision is open. `condition` holds where its margin is within its reach."""
+
+    condition: Expr
+    where: str
+    reads_a_table: bool = False  # That might change, so this cannot wait.
+    flag: Temp | None = None  # What it sets.
 
 
 @dataclass(eq=False, repr=False)
@@ -387,6 +448,7 @@ class Match(Statement):
     subject: Expr
     pattern: Expr
     matched: Temp
+    captures: tuple[Name, ...]
 
 
 @dataclass(eq=False, repr=False)
@@ -426,20 +488,5 @@ def statements_in(block: Block) -> Iterator[Statement]:
             yield from statements_in(inner)
 
 
-_EVALUATES: dict[type, tuple[str, ...]] = {
-    Raise: ("error",),
-    Assert: ("test", "message"),
-    If: ("test",),
-    While: ("test",),
-    For: ("iterable",),
-    Edge: ("condition",),
-    Match: ("subject", "pattern"),
-}
-
-
-def evaluated(statement: Statement) -> list[tuple[str, Expr]]:
-    """The expressions that a statement evaluates, not counting its blocks, each with its field."""
-    if isinstance(statement, Let):
-        return [("value", statement.value)]
-    fields = _EVALUATES.get(type(statement), ("value",))
-    return [(name, expr) for name in fields if (expr := getattr(statement, name, None)) is not None]
+def heading(text: str) -> Heading:
+    return Heading([f"# {text}"])

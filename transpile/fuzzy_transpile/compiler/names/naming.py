@@ -1,7 +1,6 @@
 """Words for the intermediate values that the model leaves unnamed."""
 
 import re
-from collections.abc import Sequence
 
 from ..ir import syntax as s
 
@@ -15,13 +14,6 @@ def word(text: object) -> str:
     return re.sub("_+", "_", "".join(c if f"_{c}".isidentifier() and c.isascii() else "_" for c in str(text))).strip(
         "_"
     )
-
-
-def derivative_name(of: str, by: Sequence[str]) -> str:
-    if len(by) == 1:
-        return f"d{of}_d{by[0]}"
-    # d2y_dx12 would be a poor name for the second derivative by x1.
-    return f"d2{of}_d{by[0]}2" if by[0] == by[1] and not by[0][-1].isdigit() else f"d2{of}_d{by[0]}_d{by[1]}"
 
 
 def kind_of(node: s.Expr) -> str:

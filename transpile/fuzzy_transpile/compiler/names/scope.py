@@ -4,6 +4,7 @@ import ast
 import builtins
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from types import ModuleType
@@ -11,6 +12,7 @@ from types import ModuleType
 from fuzzy_runtime.rules import TABLE, dotted_name
 
 from ..ir import syntax as s
+from ..read.expressions import formula
 from ..read.lower import lower
 from ..read.resolve import Defined, Live, Module, Target
 from ..read.scopes import local_names
@@ -18,6 +20,7 @@ from .namespace import Namespace
 
 PRIMITIVES = {name.partition("[")[0] for name, _ in TABLE}
 _Import = tuple[str, str | None, str | None]  # module, name, alias
+_PYTHONS_OWN = ("math.", "builtins.")
 _FORMULA_MODULES = {"np": "numpy", "special": "scipy.special", "rules": "fuzzy_runtime.rules"}
 
 
@@ -30,6 +33,7 @@ class Scope:
         stored = (node for node in ast.walk(definition) if isinstance(getattr(node, "ctx", None), ast.Store))
         self.hidden = {*self.locals, *(node.id for node in stored if isinstance(node, ast.Name))}
         self.hidden |= {node.arg for node in ast.walk(definition) if isinstance(node, ast.arg)}
+        self._looked_at: set[Defined] = set()
         self._members: dict[str, s.Outer] = {}
 
     @cached_property
@@ -84,14 +88,23 @@ class Scope:
 
     def member(self, dotted: str) -> s.Outer:
         if dotted not in self._members:
-            self._members[dotted] = self.namespace.member(dotted, self.hidden)
+            found = self.namespace.member(dotted, self.hidden)
+            self._members[dotted] = replace(found, is_python=dotted.startswith(_PYTHONS_OWN), dotted=dotted)
         return self._members[dotted]
 
-    def formula_name(self, name: str) -> s.Outer:
-        """A function, a constant or a module that a rule's formula names."""
-        if name in _FORMULA_MODULES:
-            return s.Outer(self.namespace.module(_FORMULA_MODULES[name], self.hidden))
-        return self.member(f"{'math' if hasattr(math, name) else 'builtins'}.{name}")
+    def formula(self, text: str, meaning: Callable[[str], s.Expr | None]) -> s.Expr:
+        """A rule's formula. A name that has no `meaning` is a function, a constant or a module."""
+
+        def filled(node: s.Expr) -> s.Expr:
+            match node:
+                case s.Attribute(s.Name(module), name) if module in _FORMULA_MODULES:
+                    return self.member(f"{_FORMULA_MODULES[module]}.{name}")
+                case s.Name(name):
+                    home = "math" if hasattr(math, name) else "builtins"
+                    return meaning(name) or self.member(f"{home}.{name}")
+            return node.map(filled)
+
+        return filled(formula(text))
 
     def outer(self, node: s.Expr) -> s.Expr | None:
         """How the generated code reaches a name from outside, or a member of a module. None for anything else."""
@@ -103,12 +116,25 @@ class Scope:
         return None
 
     def _with_value(self, node: s.Name | s.Attribute, reached: s.Expr) -> s.Expr:
-        name = node.id if isinstance(node, s.Name) else node.name
-        if name in ("e", "pi") and isinstance(reached, s.Outer):
-            target = self.resolve(node)
-            if isinstance(target, Live) and target.object == getattr(math, name):
-                return replace(reached, value=target.object)
-        return reached
+        if not isinstance(reached, s.Outer):
+            return reached
+        name, target = node.id if isinstance(node, s.Name) else node.name, self.resolve(node)
+        live = target.object if isinstance(target, Live) else None
+        value = live if name in ("e", "pi") and type(live) is float and live == getattr(math, name) else None
+        return replace(reached, value=value, is_python=self._is_python(target), dotted=dotted_name(live) or "")
+
+    def _is_python(self, target: Target) -> bool:
+        """Whether it is a number or a table that numpy has no part in, or a function that adds no number of numpy's."""
+        if isinstance(target, Live):
+            return _holds_python_numbers(target.object) or (dotted_name(target.object) or "").startswith(_PYTHONS_OWN)
+        if not (isinstance(target, Defined) and isinstance(target.node, ast.expr)) or target in self._looked_at:
+            return False
+        self._looked_at.add(target)
+        inner = [each.value for each in ast.walk(target.node) if isinstance(each, ast.Attribute)]
+        names = [each for each in ast.walk(target.node) if isinstance(each, ast.Name | ast.Attribute)]
+        found = all(self._is_python(self.resolver.expression(target.module, x)) for x in names if x not in inner)
+        self._looked_at.remove(target)
+        return found
 
     def _is_imported(self, node: s.Expr) -> bool:
         if not isinstance(node, s.Name):
@@ -135,6 +161,12 @@ class Scope:
                 reached = self.member(f"{self.module.name}.{name}")
         # A name that functions assign is not simple: it is read once, when the model reads it.
         return s.Verbatim("text", (reached.text,), ()) if self.resolver.may_change(self.module, name) else reached
+
+
+def _holds_python_numbers(thing: object) -> bool:
+    if isinstance(thing, tuple | list | dict):
+        return all(map(_holds_python_numbers, thing.values() if isinstance(thing, dict) else thing))
+    return type(thing) in (float, int, bool, str)
 
 
 def bound_by(statement: s.Import) -> str:

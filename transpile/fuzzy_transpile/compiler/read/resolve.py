@@ -263,17 +263,25 @@ class Resolver:
                 return self._exported(self.module(module.absolute(home)), name)
             return self.imported(module, home, node.name, node.asname)
         targets = statement.targets if isinstance(statement, ast.Assign) else [getattr(statement, "target", None)]
-        if not (isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value and node in targets):
+        value = statement.value if isinstance(statement, ast.Assign | ast.AnnAssign) else None
+        if (
+            isinstance(value, ast.Tuple) and isinstance(targets[0], ast.Tuple) and node in targets[0].elts
+        ):  # a, b = 1, 2
+            is_plain = not any(isinstance(each, ast.Starred) for each in (*value.elts, *targets[0].elts))
+            value = dict(zip(targets[0].elts, value.elts, strict=False)).get(node) if is_plain else None
+        elif node not in targets:
+            return None
+        if value is None:
             return None
         # `alias = name` takes the name's value at that line, which is its last only if nothing binds it later.
-        root = statement.value
+        root = value
         while isinstance(root, ast.Attribute):
             root = root.value
         if isinstance(root, ast.Name):
             sites = [*module.bindings.get(root.id, ()), *module.bindings.get("*", ())]
             if root.id == name or any(_position(site[0]) > _position(node) for site in sites):
                 return None
-        return self.expression(module, statement.value)
+        return self.expression(module, value)
 
     def _exported(self, home: Target, name: str) -> Target:
         """What `from home import *` binds to the name."""

@@ -2,33 +2,54 @@
 
 import ast
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 
 from fuzzy_runtime.structure import Route
 
-from ..ir import syntax as s
-from ..ir.algebra import ONE, ZERO
-from ..names.namespace import Namespace
-from ..names.scope import Scope
-from ..read.expressions import NotLowered
-from ..read.resolve import Defined, Module, live_name
-from ..read.survey import may_measure
-from .expressions import conditions, evaluation
-from .expressions.calls import Expanded
-from .expressions.containers import sequence
-from .obstacles import NotNumbers, Obstacle, Unsupported, Whole
-from .statements import blocks
-from .statements.blocks import Returning
-from .values import SEQUENCES, Value, joined
-from .writer import Writer, all_gaps, as_float, certain_gaps
+from .differentiate.function import Differentiation
+from .differentiate.returns import Signature, finished
+from .flatten.exits import with_one_exit
+from .flatten.expressions import conditions, evaluation
+from .flatten.expressions.containers import sequence
+from .flatten.obstacles import NotNumbers, Obstacle, Unsupported, Whole, all_gaps, certain_gaps
+from .flatten.statements import blocks
+from .flatten.values import SEQUENCES, Value, joined
+from .flatten.versions import number_versions
+from .flatten.writer import Writer
+from .ir import syntax as s
+from .names.namespace import Namespace
+from .names.scope import Scope
+from .read.expressions import NotLowered
+from .read.resolve import Defined, Module, live_name
+from .read.survey import may_measure
 
 # What a parameter is given: nothing measured, a "number", a "text" made from one, or a tuple of these.
 Shape = str | tuple["Shape", ...]
 # On scalars, these decorators change no result.
 _TRANSPARENT = re.compile(r"functools\.(lru_cache|cache)|numba\..*\.n?jit|numpy\.vectorize")
+_UNTYPED_OPTIONS = {"cache", "nopython", "nogil", "parallel", "fastmath", "inline", "doc", "excluded"}
 _OPTION_TYPES = {"int", "str", "bool", "None", "bytes", "Literal", "Path", "Callable"}
+_DEEPEST = 90  # Python allows 100 levels of indentation.
+
+
+@dataclass
+class Expanded:
+    """A function's expanded code."""
+
+    scope: Scope
+    name: str
+    inputs: list[tuple[int, Route]]  # The parameter that holds each, and its place in that parameter.
+    labels: list[str]
+    body: s.Block
+    signature: Signature
+    returned: Value
+    keeps_rounded: bool  # A rounded value has gone where it cannot be followed, and so may reach an output.
+    running_sums: list[s.Temp]
+    gaps: list[Obstacle]
+    helpers: list["Expanded"]
 
 
 @dataclass
@@ -48,8 +69,8 @@ class Plan:
 
 
 class Program:
-    def __init__(self, namespace: Namespace) -> None:
-        self.namespace, self.resolver = namespace, namespace.resolver
+    def __init__(self, namespace: Namespace, numeric: Sequence[str] = ()) -> None:
+        self.namespace, self.resolver, self.numeric = namespace, namespace.resolver, numeric
         self._scopes: dict[ast.FunctionDef, Scope] = {}
         # A helper is expanded for all the parameters that any call gives a measured value.
         self._shapes: dict[object, tuple[Shape, ...]] = {}
@@ -143,47 +164,61 @@ class Program:
         return found
 
     def _expand(self, scope: Scope, shapes: tuple[Shape, ...], key: object) -> Expanded:
-        function = scope.function
-        for decorator in scope.definition.decorator_list:
-            called = decorator.func if isinstance(decorator, ast.Call) else decorator
-            if not _TRANSPARENT.fullmatch(live_name(self.resolver.expression(scope.module, called))):
-                raise Unsupported("is decorated")
-        inputs = _inputs(shapes)
-        labels = ["_".join(map(str, (function.parameters[at].name, *route))) for at, route in inputs]
-        writer = _FunctionWriter(self, scope, labels)
-        numbers = count()
-        for parameter, shape in zip(function.parameters, shapes, strict=True):
-            variable = s.Name(parameter.name)
-            writer.env[variable] = _seed(shape, numbers).moved(variable, lambda _route, _by, slope: slope)
-        writer.run(function.body)
-        if not writer.ended:
-            writer.emit(Returning(s.NONE, Value(s.NONE)))
-        returns = [each for each in s.statements_in(writer.block) if isinstance(each, Returning)]
+        self._check_expandable(scope)
+        parameters = [s.Name(each.name) for each in scope.function.parameters]
+        writer = _FunctionWriter(self, scope)
+        inputs = list(_seeded(writer, shapes))
+        entry = len(writer.block)
+        writer.run([*with_one_exit(scope, writer.result), s.Return(s.NONE)])
         obstacles = list(dict.fromkeys(each for gap in all_gaps(writer.block) for each in gap.obstacles))
-        returned = joined([each.returned for each in returns] or [Value(s.NONE)], lambda *_: s.NONE, s.NONE)
+        returned = joined(writer.returned or [Value(s.NONE)], s.NONE, lambda _: writer.result)
         only_handlers = all("`except`" in each.what for each in obstacles)
         if certain_gaps(writer.block) or not (returned.measured or only_handlers):
             raise Unsupported("cannot be expanded", causes=tuple(obstacles))
-        edges = _finish(writer, returns, returned)
-        name = self.namespace.own(f"_{function.name.strip('_')}_derivatives", key)
-        used = {
-            node.text
-            for each in s.statements_in(writer.block)
-            if isinstance(each, s.Assign)
-            for node in each.value.children()
-            if isinstance(node, s.Outer)
-        }
-        helpers = [helper for helper in writer.helpers.values() if helper.name in used]
+
+        flat = number_versions(writer.block[entry:], [*parameters, *inputs], inputs)
+        differentiation = Differentiation(scope, inputs)
+        body = [*writer.block[:entry], *differentiation.block(flat)]
+        signature = finished(differentiation, [route for route, _ in returned.numbers()], body)
+        if _depth(body) > _DEEPEST:
+            raise Whole("has branches that are nested too deeply")
+        helpers = {each.helper.name: each.helper for each in s.statements_in(flat) if isinstance(each, s.Invoke)}
         return Expanded(
-            scope, name, inputs, labels, writer.block, replace(returned, sites=frozenset()), edges, obstacles, helpers
+            scope,
+            self.namespace.own(f"_{scope.function.name.strip('_')}_derivatives", key),
+            _inputs(shapes),
+            ["_".join(map(str, (parameters[at].id, *route))) for at, route in _inputs(shapes)],
+            body,
+            signature,
+            returned,
+            writer.keeps_rounded,
+            writer.running_sums,
+            obstacles,
+            list(helpers.values()),
         )
+
+    def _check_expandable(self, scope: Scope) -> None:
+        for decorator in scope.definition.decorator_list:
+            if not self._is_transparent(scope.module, decorator):
+                raise Unsupported("is decorated")
+        # A library may offer its function under a shorter name than that of the module which defines it.
+        home, own = scope.module.name.split("."), scope.definition.name
+        for *modules, name in (each.split(".") for each in self.numeric):
+            if name == own and modules in (home[: len(modules)], home[-1:]):
+                raise Unsupported("is named by --numeric")
+
+    def _is_transparent(self, module: Module, decorator: ast.expr) -> bool:
+        """A signature or an output type, such as `njit("int64(float64)")`, would change the result."""
+        call = decorator if isinstance(decorator, ast.Call) else ast.Call(decorator, [], [])
+        name = live_name(self.resolver.expression(module, call.func))
+        states_types = call.args or not {each.arg for each in call.keywords} <= _UNTYPED_OPTIONS
+        return bool(_TRANSPARENT.fullmatch(name)) and (name.startswith("functools") or not states_types)
 
 
 class _FunctionWriter(Writer):
-    def __init__(self, program: Program, scope: Scope, labels: Sequence[str]) -> None:
-        super().__init__(scope, labels)
+    def __init__(self, program: Program, scope: Scope) -> None:
+        super().__init__(scope)
         self.program = program
-        self.helpers: dict[str, Expanded] = {}
 
     def evaluate(self, node: s.Expr, role: str = "") -> Value:
         return evaluation.evaluate(self, node, role)
@@ -195,27 +230,21 @@ class _FunctionWriter(Writer):
         blocks.run(self, block)
 
     def helper(self, scope: Scope, arguments: Sequence[Value]) -> Expanded:
-        expanded = self.program.helper(scope, arguments)
-        self.helpers[expanded.name] = expanded
-        return expanded
+        return self.program.helper(scope, arguments)
 
     def scope_of(self, module: Module, definition: ast.FunctionDef) -> Scope:
         return self.program.scope(module, definition)
 
 
-def _finish(w: Writer, returns: Sequence[Returning], returned: Value) -> bool:
-    """Drop the flags that cannot matter, and make every `return` list the same derivatives. Say if flags remain."""
-    edges = False
-    for block in [w.block, *(inner for each in s.statements_in(w.block) for inner in s.blocks_of(each))]:
-        block[:] = [each for each in block if not isinstance(each, s.Edge) or each.site in (None, *w.live_sites)]
-        edges |= any(isinstance(each, s.Edge) for each in block)
-    if edges:
-        w.block.insert(0, s.Let(w.flags, ZERO, "model"))
-    for each in returns:
-        parts = [(each.returned.at(route), by) for route, by, _ in returned.entries()]
-        slopes = [as_float(part.slopes.get(by, ZERO) if part else ZERO) for part, by in parts]
-        each.value = s.Display("tuple", (each.value, *slopes, *[w.flags] * edges))
-    return edges
+def _depth(block: s.Block) -> int:
+    """How far the code is indented. An `else` that holds only an `if` is written as `elif`."""
+    deepest = 0
+    for each in block:
+        for inner in s.blocks_of(each):
+            code = [statement for statement in inner if not isinstance(statement, s.Comment)]
+            is_elif = isinstance(each, s.If) and inner is each.orelse and [type(x) for x in code] == [s.If]
+            deepest = max(deepest, _depth(inner) + (not is_elif))
+    return deepest
 
 
 def _shape(value: Value) -> Shape:
@@ -238,11 +267,24 @@ def _inputs(shapes: tuple[Shape, ...]) -> list[tuple[int, Route]]:
     return found
 
 
+def _seeded(w: Writer, shapes: tuple[Shape, ...]) -> Iterator[s.Variable]:
+    """Tell the writer what each parameter holds, and yield the variable of each input."""
+    numbers = count()
+    for parameter, shape in zip(w.scope.function.parameters, shapes, strict=True):
+        variable, value = s.Name(parameter.name), _seed(shape, numbers)
+        value = replace(value, optional=parameter.default == s.NONE)
+        for route, item in value.moved(variable, partial(w.holder, variable), copied=False).numbers():
+            if item.like:
+                w.emit(s.Let(item.like, item.expr, "value"))
+            yield w.holder(variable, route) if route else variable
+        w.env[variable] = value.moved(variable, partial(w.holder, variable), copied=True)
+
+
 def _seed(shape: Shape, numbers: "count[int]") -> Value:
     if isinstance(shape, tuple):
         return sequence([_seed(each, numbers) for each in shape])
     if shape == "number":
-        return Value(s.NONE, {((index := next(numbers)),): ONE}, input=index)
+        return Value(s.NONE, 1 << (index := next(numbers)), input=index)
     return Value(s.NONE, kind="text") if shape else Value(s.NONE, shared=True)
 
 

@@ -1,26 +1,13 @@
-"""Expressions: each operation on a measured value gets a variable, and its derivatives get theirs."""
-
-from functools import reduce
-from operator import or_
+"""Expressions of every kind."""
 
 from ...ir import syntax as s
-from ...ir.algebra import is_simple, literal
 from ...names.naming import described
-from .. import chain
 from ..obstacles import Unsupported
-from ..partials import by_own_variables
-from ..values import Value, sites_of
+from ..values import Value, any_rounded
 from ..writer import Writer
 from . import calls, conditions, containers
+from .arithmetic import arithmetic
 
-# The rule for each operator, and what its two operands are called.
-_BINARY = {
-    "*": ("operator.mul", "factor", "factor"),
-    "/": ("operator.truediv", "numerator", "denominator"),
-    "**": ("operator.pow", "base", "exponent"),
-    "%": ("operator.mod", "dividend", "modulus"),
-    "//": ("operator.floordiv", "dividend", "divisor"),
-}
 _EAGER = {"sum", "fsum", "prod", "list", "tuple", "set", "dict", "min", "max", "any", "all", "sorted", "join", "next"}
 _ARRAY_MAKERS = {"array", "asarray", "asanyarray", "zeros", "ones", "full", "empty", "zeros_like", "ones_like"}
 _REFLECTION = {s.Name(name) for name in ("locals", "vars", "eval", "exec", "globals")}
@@ -33,15 +20,10 @@ def evaluate(w: Writer, node: s.Expr, role: str) -> Value:
     if w.is_exact(node):
         return _exact(w, node)
     if conditions.is_test(node):
-        outside, w.tested = w.tested, 0
-        outcome = Value(w.test(node), tested=w.tested)
-        w.tested |= outside
-        return outcome
-    if (value := by_own_variables(w, node, role)) is not None:
-        return value
+        return Value(w.test(node))
     match node:
         case s.Sum() | s.Binary() | s.Unary():
-            return _arithmetic(w, node, role)
+            return arithmetic(w, node, role)
         case s.Call():
             return calls.call(w, node, role)
         case s.Choice():
@@ -69,7 +51,7 @@ def evaluate(w: Writer, node: s.Expr, role: str) -> Value:
         case s.Verbatim("text"):
             values = [w.env[each] for each in node.variables if each in w.env]
             return Value(
-                w.plain(node), kind="text" if any(x.measured for x in values) else "plain", sites=sites_of(values)
+                w.plain(node), kind="text" if any(x.measured for x in values) else "plain", rounded=any_rounded(values)
             )
         case s.Slice():
             bounds = [w.operand(each, "bound") for each in node.bounds]
@@ -109,43 +91,17 @@ def _exact(w: Writer, node: s.Expr) -> Value:
         )
         for each in node.walk()
     )
-    tested = reduce(or_, (w.env[each].tested for each in node.variables if each in w.env), 0)
     array = isinstance(node, s.Call) and described(node.function) in _ARRAY_MAKERS
     length = containers.guessed_length(w, node)
-    return Value(w.plain(node), sites=_sites(w, node), shared=shared, array=array, tested=tested, length=length)
+    return Value(w.plain(node), rounded=_is_rounded(w, node), shared=shared, array=array, length=length)
 
 
-def _sites(w: Writer, node: s.Expr) -> frozenset[object]:
-    """The steps and searches that flow on through an expression. A comparison stops them, and so does an index."""
-    if not (reaching := sites_of(w.env[each] for each in node.variables if each in w.env)) or not node.children():
-        return reaching
-    if isinstance(node, s.Subscript) and is_simple(table := w.plain(node.value)):
-        containers.looked_up(w, table, _sites(w, node.index))
-        return _sites(w, node.value)
+def _is_rounded(w: Writer, node: s.Expr) -> bool:
+    """Whether a staircase flows on through an expression. A comparison stops it, and so does an index."""
+    holds_rounded = any_rounded(w.env[each] for each in node.variables if each in w.env)
+    if not holds_rounded or not node.children():
+        return holds_rounded
     if isinstance(node, s.Call) and isinstance(node.function, s.Attribute) and not w.scope.dotted(node.function):
-        w.live_sites |= reaching  # A method may keep what it is given.
-    flowing = [] if isinstance(node, s.Compare) else node.children()
-    return frozenset().union(*(_sites(w, each) for each in flowing))
-
-
-def _arithmetic(w: Writer, node: s.Sum | s.Binary | s.Unary, role: str) -> Value:
-    rule, *roles = _BINARY.get(node.operator, ("", "side", "side")) if isinstance(node, s.Binary) else ("", "term")
-    parts = node.children()
-    values = [w.operand(part, roles[min(at, len(roles) - 1)]) for at, part in enumerate(parts)]
-    operands = iter(values)
-    expr, temp = node.map(lambda _: next(operands).expr), w.temp(node, role)
-    is_text = isinstance(parts[0], s.Constant) and isinstance(parts[0].value, str)
-    if is_text or any(value.kind == "text" for value in values):
-        return Value(expr, kind="text" if any(value.measured for value in values) else "plain", sites=sites_of(values))
-    if not any(value.measured for value in values):
-        return Value(expr, sites=sites_of(values), shared=any(value.shared for value in values))
-    for value in values:
-        w.number(value)
-    if rule:
-        return chain.primitive(w, rule, expr, temp, values)
-    if isinstance(node, s.Sum):
-        return chain.linear(w, expr, temp, values, [literal(sign) for sign in node.signs])
-    if isinstance(node, s.Unary) and node.operator in "+-":
-        return chain.linear(w, expr, temp, values, [literal(-1 if node.operator == "-" else 1)])
-    measured = next(value for value in values if value.measured)
-    return w.not_a_number(measured, f"`{node.operator}` of a measured value", derived=node.operator != "@")
+        w.keeps_rounded = True  # A method may keep what it is given.
+    flowing = [] if isinstance(node, s.Compare) else [node.value] if isinstance(node, s.Subscript) else node.children()
+    return any([_is_rounded(w, each) for each in flowing])  # noqa: C419  (each part may call a method)

@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import reduce
 
 from ...ir import syntax as s
-from ...ir.algebra import ONE, ZERO, literal, quotient
-from .. import chain
+from ...ir.algebra import ZERO, literal, quotient, total
 from ..obstacles import Unsupported
-from ..values import Value
+from ..values import Value, any_rounded, mask_of
 from ..writer import Writer
+from .arithmetic import plus, primitive, times
 from .containers import elements, own_variables, sequence, spread
 
 _SUMS = ("builtins.sum", "math.fsum", "numpy.sum")
@@ -33,38 +33,56 @@ def reduction(w: Writer, name: str, call: s.Call, temp: s.Temp) -> Value | None:
     if name in _SUMS and count == 1 and _is_open_ended(w, arguments[0]):
         return _summed_in_a_loop(w, call)
     if (name in _SUMS or name in _MEANS) and (count == 1 or (count == 2 and name == "builtins.sum")):
-        terms, start = (
-            _numbers(w, elements(w, arguments[0])),
-            _numbers(w, spread(w, arguments[1:], ["start"][: count - 1])),
-        )
-        factor = quotient(ONE, literal(len(terms))) if name in _MEANS else ONE
-        return chain.linear(w, _called(w, name, call, terms, start), temp, terms + start, [factor] * len(terms + start))
+        return _sum(w, name, call, temp)
     if name in _EXTREMES and (count == 1 or name.startswith("builtins")):
-        values = elements(w, arguments[0]) if count == 1 else spread(w, arguments, [f"{temp.pattern}_argument"] * count)
-        pairwise = _EXTREMES[name]
-        function = w.plain(call.function) if pairwise == name else w.scope.member(pairwise)
-        return reduce(
-            lambda a, b: chain.primitive(w, pairwise, s.Call(function, (a.expr, b.expr)), s.Temp(temp.pattern), [a, b]),
-            _numbers(w, values),
-        )
+        return _extreme(w, name, call, temp)
     if name in ("math.prod", "numpy.prod") and (count == 1 or name == "math.prod"):
-        factors = elements(w, arguments[0])
-        start = spread(w, arguments[1:], ["start"] * (count - 1))
-        return reduce(lambda a, b: _times(w, a, b, f"{w.stem}_product"), _numbers(w, start + factors))
+        factors = _numbers(w, elements(w, arguments[0]))
+        return reduce(lambda a, b: times(w, a, "*", b), _start(w, call) + factors)
     if name == "math.hypot" and (count != 2 or any(isinstance(each, s.Starred) for each in arguments)):
         sides = _numbers(w, spread(w, arguments, ["side"] * count))
-        return chain.length(
-            w, replace(call, function=w.plain(call.function), arguments=tuple(x.expr for x in sides)), temp, sides
-        )
+        return _length(w, s.Call(w.plain(call.function), tuple(side.expr for side in sides)), temp, sides)
     if name == "numpy.linalg.norm" and count == 1:
         sides = _numbers(w, elements(w, arguments[0]))
-        return chain.length(w, _called(w, name, call, sides), temp, sides)
+        return _length(w, _called(w, name, call, sides), temp, sides)
     if name in ("math.dist", "math.sumprod") and count == 2:
         return _paired(w, name, call, temp)
     if name == "numpy.polyval" and count == 2 and not w.is_exact(arguments[0]):
         coefficients, x = _numbers(w, elements(w, arguments[0])), w.number(w.operand(arguments[1], "x"))
-        return reduce(lambda y, c: _plus(w, _times(w, y, x, f"{w.stem}_term"), c, 1, "polynomial"), coefficients)
+        return reduce(lambda y, c: w.named(plus(times(w, y, "*", x), 1, c), "polynomial"), coefficients)
     return None
+
+
+def _start(w: Writer, call: s.Call) -> list[Value]:
+    return _numbers(w, [w.operand(each, "start") for each in call.arguments[1:]])
+
+
+def _written(w: Writer, expr: s.Expr, temp: s.Temp, formula: s.Expr, operands: Sequence[Value]) -> Value:
+    """The model's own call gives the value, and a formula gives the derivatives."""
+    mask = mask_of(operands)
+    return Value(w.let(expr, temp, formula if mask else None), mask, rounded=any_rounded(operands), shared=not mask)
+
+
+def _sum(w: Writer, name: str, call: s.Call, temp: s.Temp) -> Value:
+    terms, start = _numbers(w, elements(w, call.arguments[0])), _start(w, call)
+    expr, formula = _called(w, name, call, terms, start), total(each.expr for each in terms + start if each.depends)
+    return _written(w, expr, temp, quotient(formula, literal(len(terms))) if name in _MEANS else formula, terms + start)
+
+
+def _extreme(w: Writer, name: str, call: s.Call, temp: s.Temp) -> Value:
+    arguments, pairwise = call.arguments, _EXTREMES[name]
+    is_table = len(arguments) == 1 and not isinstance(arguments[0], s.Starred)
+    roles = [f"{temp.pattern}_argument"] * len(arguments)
+    values = _numbers(w, elements(w, arguments[0]) if is_table else spread(w, arguments, roles))
+    function = w.plain(call.function) if pairwise == name else w.scope.member(pairwise)
+    return reduce(
+        lambda a, b: primitive(w, pairwise, s.Call(function, (a.expr, b.expr)), s.Temp(temp.pattern), [a, b]), values
+    )
+
+
+def _length(w: Writer, expr: s.Expr, temp: s.Temp, sides: Sequence[Value]) -> Value:
+    squares = total(s.Binary(side.expr, "**", literal(2)) for side in sides)
+    return _written(w, expr, temp, s.Applied("math.sqrt", (squares,)), sides)
 
 
 def _numbers(w: Writer, values: Sequence[Value]) -> list[Value]:
@@ -82,14 +100,6 @@ def _called(w: Writer, name: str, call: s.Call, terms: Sequence[Value], more: Se
     return s.Call(w.plain(call.function), arguments, call.keywords)
 
 
-def _times(w: Writer, a: Value, b: Value, name: str) -> Value:
-    return chain.primitive(w, "operator.mul", s.Binary(a.expr, "*", b.expr), s.Temp(name), [a, b])
-
-
-def _plus(w: Writer, a: Value, b: Value, sign: int, name: str) -> Value:
-    return chain.linear(w, s.Sum((a.expr, b.expr), (1, sign)), s.Temp(name), [a, b], [ONE, literal(sign)])
-
-
 def _paired(w: Writer, name: str, call: s.Call, temp: s.Temp) -> Value:
     first = 1 if w.is_exact(call.arguments[0]) else 0
     measured = _numbers(w, elements(w, call.arguments[first]))
@@ -99,9 +109,8 @@ def _paired(w: Writer, name: str, call: s.Call, temp: s.Temp) -> Value:
     p, q = (other, measured) if first else (measured, other)
     expr = s.Call(w.plain(call.function), (sequence(p).expr, sequence(q).expr))
     if name == "math.dist":
-        return chain.length(w, expr, temp, [_plus(w, a, b, -1, "difference") for a, b in zip(p, q, strict=True)])
-    terms = [_times(w, a, b, f"{w.stem}_term") for a, b in zip(p, q, strict=True)]
-    return chain.linear(w, expr, temp, terms, [ONE] * len(terms))
+        return _length(w, expr, temp, [w.named(plus(a, -1, b), "difference") for a, b in zip(p, q, strict=True)])
+    return _written(w, expr, temp, total(times(w, a, "*", b).expr for a, b in zip(p, q, strict=True)), p + q)
 
 
 def _is_open_ended(w: Writer, node: s.Expr) -> bool:
@@ -116,7 +125,7 @@ def _is_open_ended(w: Writer, node: s.Expr) -> bool:
 def _summed_in_a_loop(w: Writer, call: s.Call) -> Value:
     node = call.arguments[0]
     assert isinstance(node, s.Comprehension)
-    terms, term, total = (s.Temp(name, pinned=True) for name in ("terms", "term", f"{w.stem}_sum"))
+    terms, term, subtotal = (s.Temp(name, pinned=True) for name in ("terms", "term", "subtotal"))
     names: dict[s.Expr, s.Expr] = {}
     outer: s.Block = []
     block = outer
@@ -131,11 +140,13 @@ def _summed_in_a_loop(w: Writer, call: s.Call) -> Value:
             block = branch.body
     block.append(s.Assign((term,), s.substitute(node.element, names)))
     block.append(s.Group([s.Do(s.Call(s.Attribute(terms, "append"), (term,)))]))
-    block.append(s.Assign((total,), s.Sum((total, term), (1, 1))))
+    block.append(s.Assign((subtotal,), s.Sum((subtotal, term), (1, 1))))
     w.emit(s.Let(terms, s.Display("list", ()), "model"))
-    w.assign(total, Value(literal(0.0)))
+    w.assign(subtotal, Value(literal(0.0)))
     w.run(outer)
+    w.running_sums.append(terms)
     # The running total serves only to carry the derivatives. The value comes from the model's own call.
     on_axis = ((terms, ZERO), ("axis",)) if w.scope.dotted(call.function) == "numpy.sum" else ((terms,), ())
-    w.emit(s.Let(total, s.Call(w.plain(call.function), *on_axis), "model"))
-    return w.env[total]
+    running, temp = w.env[subtotal], s.Temp(f"{w.stem}_sum")
+    value = _written(w, s.Call(w.plain(call.function), *on_axis), temp, subtotal, [running])
+    return replace(value, shared=running.shared)

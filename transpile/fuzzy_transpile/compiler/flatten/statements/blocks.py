@@ -1,26 +1,19 @@
-"""Statements keep their shape and their order, and gain their derivatives."""
+"""Statements keep their shape and their order."""
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from functools import partial
+from itertools import takewhile
 
 from ....problems import printable
 from ...ir import syntax as s
+from ...ir.dataflow import all_reads, evaluated, stored_by
 from ...names.naming import word
 from ...names.scope import bound_by
-from .. import searches
-from ..expressions import conditions, containers
+from ..expressions.calls import shows
 from ..obstacles import LeftToTracing, Obstacle, Unsupported, Whole
 from ..values import Value
-from ..writer import MOST_WRITTEN, Arm, Writer, as_float
+from ..writer import MOST_WRITTEN, Writer
 from . import assignments, loops
-
-_MOST_NESTED = 60  # Python allows 100 levels of indentation, and 20 of loops.
-
-
-@dataclass
-class Returning(s.Return):
-    """A `return` whose derivatives are added once those of all the others are known."""
-
-    returned: Value
 
 
 def run(w: Writer, block: s.Block) -> None:
@@ -35,6 +28,7 @@ def run(w: Writer, block: s.Block) -> None:
             continue
         w.emit(s.Comment(_quoted(w, statement.place)))
         w.line, w.read, start = statement.place.line, set(), len(w.block)
+        w.repeated = _repeated_in(statement)
         try:
             _statement(w, statement)
         except Unsupported as error:
@@ -42,13 +36,19 @@ def run(w: Writer, block: s.Block) -> None:
             # Go on, only to find the other obstacles too.
             w.ended = w.written > MOST_WRITTEN or isinstance(statement, s.Return)
             for target in statement.targets if isinstance(statement, s.Assign) else ():
-                w.env.update({each: Value(each) for each in containers.stored_by(target)})
+                w.env.update({each: Value(each) for each in stored_by(target)})
+
+
+def _repeated_in(statement: s.Statement) -> set[s.Expr]:
+    parts = (part for _, expr in evaluated(statement) for part in expr.walk())
+    counts = Counter(part for part in parts if isinstance(part, s.Binary | s.Sum) and len(set(part.variables)) > 1)
+    return {part for part, count in counts.items() if count > 1}
 
 
 def _gap(w: Writer, error: Unsupported, line: int, column: int) -> LeftToTracing:
     at = error.at if error.at and error.at[0] else (line, column)
     obstacle = Obstacle(w.scope.module.source, *at, error.what, error.compiled)
-    return LeftToTracing([obstacle, *error.causes], total=isinstance(error, Whole))
+    return LeftToTracing(None, [obstacle, *error.causes], total=isinstance(error, Whole))
 
 
 def _quoted(w: Writer, place: s.Place) -> list[str]:
@@ -70,7 +70,7 @@ def _statement(w: Writer, statement: s.Statement) -> None:
         case s.Do(node):
             w.stem = "value"
             value = w.evaluate(node)
-            w.live_sites |= value.all_sites
+            w.keeps_rounded |= value.holds_rounded and not _only_shows(w, node)
             if isinstance(value.expr, s.Temp) and isinstance(node, s.Call):
                 _keep(w, value.expr)  # The call may be there to raise.
             elif not isinstance(value.expr, s.Name | s.Temp | s.Constant):
@@ -85,28 +85,32 @@ def _statement(w: Writer, statement: s.Statement) -> None:
             w.emit(s.Assert(w.test(test), message and w.plain(message)))
         case s.If():
             _branch(w, statement)
-        case s.While():
-            loops.while_loop(w, statement)
-        case s.For():
-            loops.for_loop(w, statement)
+        case s.While() | s.For():
+            loops.loop(w, statement)
         case s.Jump(keyword):
-            room: s.Block = []
-            w.loops[-1].exits.append((keyword, room, w.env))
-            w.block += [s.Group(room), s.Jump(keyword)]
+            w.loops[-1].append((keyword, w.env))
+            w.emit(s.Jump(keyword))
             w.ended = True
         case s.Import():
             is_model = w.scope.module is w.scope.resolver.model
             module = statement.module if is_model else w.scope.module.absolute(statement.module)
             name = s.Name(bound_by(statement))
-            w.store([(name, Value(name, shared=True))], s.Import(module, statement.name, statement.alias))
+            w.emit(s.Import(module, statement.name, statement.alias))
+            w.note([(name, Value(name, shared=True))])
         case s.Try(body, handlers):
             w.run(body)
             obstacle = Obstacle(w.scope.module.source, handlers.line, handlers.column, "an `except` clause")
-            w.emit(s.If(s.FALSE, [LeftToTracing([obstacle])], []))  # Only for the record: any exception leads there.
+            w.emit(
+                s.If(s.FALSE, [LeftToTracing(None, [obstacle])], [])
+            )  # Only for the record: any exception leads there.
         case s.Group(body):
             w.block += body
         case s.Other(what):
             raise Unsupported(what)
+
+
+def _only_shows(w: Writer, node: s.Expr) -> bool:
+    return isinstance(node, s.Call) and shows(w, node, w.scope.resolve(node.function))
 
 
 def _keep(w: Writer, temp: s.Temp) -> None:
@@ -120,70 +124,52 @@ def _return(w: Writer, node: s.Expr) -> None:
     if isinstance(node, s.Choice) and not w.is_exact(node):
         w.run([s.If(node.test, [s.Return(node.then)], [s.Return(node.otherwise)])])
         return
-    value = _named(w, w.evaluate(node), "result")
-    w.live_sites |= value.all_sites
-    w.emit(Returning(value.expr, value))
+    value = w.evaluate(node)
+    if value.depends and not value.items and not isinstance(value.expr, s.Name):
+        w.assign(w.result, value)
+        value = w.env[w.result]
+    _name_items(w, value)
+    w.returned.append(value)
+    w.emit(s.Returning(value.expr, {route: each.formula for route, each in value.numbers()}))
     w.ended = True
 
 
-def _named(w: Writer, value: Value, name: str) -> Value:
-    """Give each returned number a variable, so that the `return` only lists them."""
-    if value.items and isinstance(value.expr, s.Display | s.Call):
-        items = {}
-        for key, item in value.items.items():
-            label = word(value.fields[key] if value.fields and isinstance(key, int) else key)
-            items[key] = _named(w, item, label if label.isidentifier() else f"{name}_{label}")
-        names = {old.expr: new.expr for old, new in zip(value.items.values(), items.values(), strict=True)}
-        return replace(value, expr=_replaced(value.expr, names), items=items)
-    if not value.slopes:
-        return value
-    variable = value.expr
-    if not (isinstance(variable, s.Name | s.Temp) and w.env.get(variable) is value):
-        w.assign(variable := w.output(name), value)
-    stored = w.env[variable]
-    slopes = {by: w.slope_variable(variable, (), by) for by in stored.slopes}
-    for by, slope in sorted(stored.slopes.items()):
-        if slope is not slopes[by]:
-            w.emit(s.Let(slopes[by], as_float(slope), "derivative"))
-    return replace(stored, slopes=slopes)
+def _name_items(w: Writer, whole: Value, name: str = "result") -> None:
+    """Call each returned number after its key or field, if it has no name of the user's."""
+    for key, item in whole.items.items():
+        label = word(whole.fields[key] if whole.fields and isinstance(key, int) else key)
+        label = label if label.isidentifier() else f"{name}_{label}"
+        if item.depends and isinstance(item.expr, s.Temp) and not item.expr.of and _is_of_this_statement(w, item.expr):
+            item.expr.pattern = label
+        _name_items(w, item, label)
 
 
-def _replaced(expr: s.Expr, parts: dict[s.Expr, s.Expr]) -> s.Expr:
-    """A container's expression with other expressions for its items."""
-    if isinstance(expr, s.Display) and expr.kind == "dict":
-        return expr.map(lambda pair: s.Display("tuple", (pair.children()[0], parts[pair.children()[1]])))
-    return expr.map(lambda each: parts.get(each, each))
+def _is_of_this_statement(w: Writer, temp: s.Temp) -> bool:
+    own = takewhile(lambda each: not isinstance(each, s.Comment), reversed(w.block))
+    return any(isinstance(each, s.Let) and each.target is temp for each in own)
 
 
 def _branch(w: Writer, statement: s.If) -> None:
-    stem, start = w.stem, len(w.block)
-    test, mask = conditions.with_inputs(w, statement.test)
+    stem, start, w.stem = w.stem, len(w.block), "test"
+    test = w.test(statement.test)
     w.stem = stem
-    # An `elif` whose test needs statements of its own becomes an `if` inside an `else`.
-    nests = not all(isinstance(each, s.Edge) for each in w.block[start:])
-    if w.nested > _MOST_NESTED:
-        raise Whole("its branches are nested too deeply")
-
-    def arm(block: s.Block) -> Arm[None]:
-        last = block[-1] if block else None
-        leaves = isinstance(last, s.Return | s.Raise) or (isinstance(last, s.Jump) and last.keyword == "break")
-        if leaves and w.loops and not isinstance(last, s.Raise):
-            w.loops[-1].mask |= mask
-        w.guards.append(0 if leaves else mask)
-        w.nested += nests
-        try:
-            return w.arm(lambda: _guarded(w, block, mask * isinstance(last, s.Return)))
-        finally:
-            w.guards.pop()
-            w.nested -= nests
-
-    w.fork(test, arm(statement.body), arm(statement.orelse))
+    then, otherwise = (w.arm(partial(_guarded, w, block)) for block in (statement.body, statement.orelse))
+    _keep_the_chain(w, w.block[start:], otherwise.block)
+    w.fork(test, then, otherwise)
 
 
-def _guarded(w: Writer, block: s.Block, returns_by: int) -> None:
+def _keep_the_chain(w: Writer, first_test: s.Block, otherwise: s.Block) -> None:
+    """An `elif` that asks of the same variables has its decisions noted before the `if`, and so stays an `elif`."""
+    code = [each for each in otherwise if not isinstance(each, s.Comment)]
+    if not (code and isinstance(code[-1], s.If) and all(isinstance(each, s.Decide) for each in code[:-1])):
+        return
+    if all_reads(code[:-1]) <= all_reads([each for each in first_test if isinstance(each, s.Decide)]):
+        w.block += code[:-1]
+        otherwise[:] = [each for each in otherwise if not isinstance(each, s.Decide)]
+
+
+def _guarded(w: Writer, block: s.Block) -> None:
     """Write an arm. Those of a conditional expression have no line of their own to report an obstacle at."""
-    if w.loops:
-        searches.stopped(w, w.loops[-1], returns_by)
     try:
         w.run(block)
     except Unsupported as error:

@@ -3,22 +3,20 @@
 import ast
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import reduce
-from operator import or_
 from typing import Any
 
 from fuzzy_runtime.structure import Route
 
 from ...ir import syntax as s
-from ...ir.algebra import ZERO, constant, literal
+from ...ir.algebra import ZERO, as_float, constant, literal, product, total
+from ...ir.dataflow import stored_by
 from ...names.naming import word
 from ...read.resolve import Defined, Live, Target, live_name
 from ..obstacles import Unsupported
-from ..values import SEQUENCES, By, Kind, Value, joined
-from ..writer import Writer, as_float
+from ..values import SEQUENCES, Kind, Value, joined
+from ..writer import Writer
 
 _MOST_UNROLLED = 500
-_LONG_TABLE = 100
 
 
 def sequence(values: Sequence[Value], kind: Kind = "tuple") -> Value:
@@ -51,9 +49,12 @@ def display(w: Writer, node: s.Display) -> Value:
 
 
 def keyed(items: dict[Hashable, Value]) -> Value:
-    whole = Value(s.NONE, kind="dict", items=items, complete=True)
-    pairs = (s.Display("tuple", (whole.part(key, s.NONE).children()[1], item.expr)) for key, item in items.items())
-    return replace(whole, expr=s.Display("dict", tuple(pairs)))
+    pairs = (s.Display("tuple", (_literal_key(key), item.expr)) for key, item in items.items())
+    return Value(s.Display("dict", tuple(pairs)), kind="dict", items=items, complete=True)
+
+
+def _literal_key(key: Hashable) -> s.Expr:
+    return literal(key) if isinstance(key, int) else s.text_constant(str(key))
 
 
 def key_of(node: s.Expr) -> Hashable | None:
@@ -63,18 +64,18 @@ def key_of(node: s.Expr) -> Hashable | None:
 
 
 def item(w: Writer, whole: Value, key: Hashable) -> Value:
-    if whole.slopes or whole.kind in ("plain", "text", "clash"):
+    if whole.depends or whole.kind in ("plain", "text", "clash"):
         w.not_a_number(whole, "a measured array or object is taken apart")
     if isinstance(key, int) and key < 0 and whole.kind != "dict":
         key += len(whole.items) if whole.complete else 0
         if key < 0:
             raise Unsupported("an index from the end, where the length is not known")
-    return whole.items.get(key) or Value(whole.part(key, whole.expr), shared=True, sites=whole.sites)
+    return whole.items.get(key) or Value(whole.part(key, whole.expr), shared=True, rounded=whole.rounded)
 
 
 def subscript(w: Writer, node: s.Subscript, role: str) -> Value:
     whole = w.operand(node.value, "table")
-    if whole.slopes or whole.kind == "text":
+    if whole.depends or whole.kind == "text":
         w.not_a_number(whole, "a measured array is indexed")
     if isinstance(node.index, s.Slice) and whole.measured:
         bounds: list[Any] = [None if each == s.NONE else key_of(each) for each in node.index.bounds]
@@ -88,8 +89,7 @@ def subscript(w: Writer, node: s.Subscript, role: str) -> Value:
             next((each for each in index.items.values() if each.measured), index), "a measured index", derived=True
         )
     if not whole.measured:
-        looked_up(w, whole.expr, index.all_sites)
-        return Value(s.Subscript(whole.expr, index.expr), shared=True, sites=whole.all_sites)
+        return Value(s.Subscript(whole.expr, index.expr), shared=True, rounded=whole.holds_rounded)
     if whole.kind == "dataclass":
         raise Unsupported("a measured object is indexed")
     if (key := key_of(index.expr)) is not None:
@@ -97,32 +97,35 @@ def subscript(w: Writer, node: s.Subscript, role: str) -> Value:
     return _selected(w, whole, index.expr, w.temp(node, role))
 
 
-def looked_up(w: Writer, table: s.Expr, sites: frozenset[object]) -> None:
-    """A step in an index matters only where the jump is near, as it always is in a fine table."""
-    if sites:
-        is_fine = s.Compare((s.Call(w.scope.member("builtins.len"), (table,)), literal(_LONG_TABLE)), (">",))
-        w.edge(is_fine, reduce(or_, (w.site_masks[site] for site in sites)), "a step in a fine table")
-
-
 def _selected(w: Writer, whole: Value, index: s.Expr, temp: s.Temp) -> Value:
-    """An item whose index is known only at run time. Its derivatives are looked up in tables of their own."""
+    """An item whose index is known only at run time. Its formula is the sum of all items, each times 1.0 or 0.0."""
     if not whole.complete:
         raise Unsupported("a changing container of measured values is indexed")
+    position = index
+    if whole.kind != "dict":  # An index may count from the end.
+        position = w.let(s.Binary(index, "%", literal(len(whole.items))), s.Temp("position"))
 
-    def slope(route: Route, by: By) -> s.Expr:
+    def weight(key: Hashable) -> s.Expr:
+        is_chosen = s.Compare((position, _literal_key(key)), ("==",))
+        return w.let(s.Choice(is_chosen, literal(1.0), literal(0.0)), s.Temp(f"is_{word(key)}"))
+
+    def holder(route: Route) -> s.Variable:
+        return w.holder(temp, route) if route else temp
+
+    chosen = joined(list(whole.items.values()), temp, holder)
+    if not chosen.depends:
+        w.emit(s.Let(temp, s.Subscript(whole.expr, index), "value"))
+    for route, _ in chosen.numbers():
         parts = {key: each.at(route) for key, each in whole.items.items()}
-        slopes = {key: Value(as_float(part.slopes.get(by, ZERO) if part else ZERO)) for key, part in parts.items()}
-        table = keyed(slopes) if whole.kind == "dict" else sequence(list(slopes.values()))
-        return w.let(s.Subscript(table.expr, index), w.derivative_temp(temp, by, route))
-
-    w.emit(s.Let(temp, s.Subscript(whole.expr, index), "value"))
-    return replace(joined(list(whole.items.values()), slope, temp), input=None)
+        formula = total(product(weight(key), part.formula) for key, part in parts.items() if part and part.depends)
+        w.emit(s.Measure(holder(route), as_float(ZERO) if route else s.Subscript(whole.expr, index), "value", formula))
+    return replace(chosen, input=None)
 
 
 def attribute(w: Writer, node: s.Attribute) -> Value:
     whole = w.operand(node.value, "object")
     if not whole.measured:
-        return Value(s.Attribute(whole.expr, node.name), shared=True, sites=whole.all_sites)
+        return Value(s.Attribute(whole.expr, node.name), shared=True, rounded=whole.holds_rounded)
     if node.name not in whole.fields:
         w.not_a_number(whole, f"`.{node.name}` of a measured value")
     return item(w, whole, node.name if whole.kind == "dataclass" else whole.fields.index(node.name))
@@ -175,7 +178,7 @@ def elements(w: Writer, node: s.Expr, expected: int | None = None) -> list[Value
     if isinstance(node, s.Call) and not w.is_exact(node) and (found := _iterated(w, node)) is not None:
         return found
     whole = w.evaluate(node, "table")
-    if whole.complete and whole.kind in SEQUENCES and not whole.slopes:
+    if whole.complete and whole.kind in SEQUENCES and not whole.depends:
         return list(whole.items.values())
     if whole.measured:
         w.not_a_number(whole, "a loop over a measured array or a changing container")
@@ -186,7 +189,7 @@ def elements(w: Writer, node: s.Expr, expected: int | None = None) -> list[Value
     stem = w.temp(node, "item").pattern
     temps = tuple(s.Temp(f"{stem}_{at}") for at in range(count))
     w.emit(s.Assign((s.Display("tuple", temps),), whole.expr))
-    return [Value(temp, shared=True, sites=whole.all_sites) for temp in temps]
+    return [Value(temp, shared=True, rounded=whole.holds_rounded) for temp in temps]
 
 
 def _iterated(w: Writer, call: s.Call) -> list[Value] | None:
@@ -223,7 +226,7 @@ def unrolled(w: Writer, element: s.Expr, clauses: Sequence[s.Clause]) -> list[Va
     found = []
     for value in elements(w, clauses[0].iterable):
         names = own_variables(clauses[0].target)
-        bound = unpacked(w, s.substitute(clauses[0].target, names), value, at_once=True)
+        bound = unpacked(w, s.substitute(clauses[0].target, names), value)
         w.env.update(bound)
         inner = [s.substitute(clause, names) for clause in clauses[1:]]
         found += unrolled(w, s.substitute(element, names), inner)  # type: ignore[arg-type]
@@ -239,36 +242,29 @@ def own_variables(target: s.Expr) -> dict[s.Expr, s.Expr]:
     }
 
 
-def unpacked(w: Writer, target: s.Expr, value: Value, *, at_once: bool = False) -> list[tuple[s.Variable, Value]]:
-    """What each variable of a target gets. `at_once` writes any unpacking that is needed to give each an expression."""
+def unpacked(w: Writer, target: s.Expr, value: Value) -> list[tuple[s.Variable, Value]]:
+    """What each variable of a target is to get. None of them is assigned yet."""
     if isinstance(target, s.Name | s.Temp):
         return [(target, value)]
-    if not value.measured and not (value.complete and at_once):
-        parts = [each for each in target.walk() if isinstance(each, s.Subscript | s.Attribute)]
-        if any(not w.is_exact(each) for each in parts):
-            raise Unsupported("a container of measured values is changed")
-        if parts:
-            w.live_sites |= value.all_sites
-        if at_once:
-            w.emit(s.Assign((target,), value.expr))
-        return [(each, Value(each, shared=True, sites=value.all_sites)) for each in stored_by(target)]
-    if not isinstance(target, s.Display):
+    if any(isinstance(each, s.Subscript | s.Attribute) for each in target.walk()):
         raise Unsupported("a measured value is stored in a container or an object")
-    if value.slopes or value.kind not in SEQUENCES:
+    if not (value.measured or value.complete):
+        temps = {each: w.temp(each, "item") for each in stored_by(target)}
+        w.emit(s.Assign((s.substitute(target, temps),), value.expr))
+        return [(each, Value(temp, shared=True, rounded=value.holds_rounded)) for each, temp in temps.items()]
+    if value.depends or value.kind not in SEQUENCES:
         w.not_a_number(value, "a measured array or object is unpacked")
-    if any(isinstance(each, s.Starred) for each in target.items) or (
-        value.complete and len(value.items) != len(target.items)
-    ):
-        raise Unsupported("measured values are unpacked with `*`, or into the wrong number of names")
-    return [
-        pair for at, each in enumerate(target.items) for pair in unpacked(w, each, item(w, value, at), at_once=at_once)
-    ]
-
-
-def stored_by(target: s.Expr) -> list[s.Variable]:
-    if isinstance(target, s.Display | s.Starred):
-        return [variable for each in target.children() for variable in stored_by(each)]
-    return [target] if isinstance(target, s.Name | s.Temp) else []
+    parts = target.children()
+    stars = [at for at, each in enumerate(parts) if isinstance(each, s.Starred)]
+    if not value.complete and not stars:  # This fails where the model's own unpacking would.
+        w.emit(s.Assign((s.Display("tuple", tuple(s.Temp("item") for _ in parts)),), value.expr))
+    items = list(value.items.values()) if value.complete else [item(w, value, at) for at in range(len(parts))]
+    if stars and value.complete and len(items) >= len(parts) - 1:
+        rest = slice(stars[0], len(items) - (len(parts) - 1 - stars[0]))
+        items[rest], parts[stars[0]] = [sequence(items[rest], "list")], parts[stars[0]].children()[0]
+    elif stars or len(items) != len(parts):
+        raise Unsupported("measured values are unpacked into the wrong number of names, or one that is not known")
+    return [pair for part, each in zip(parts, items, strict=True) for pair in unpacked(w, part, each)]
 
 
 def guessed_length(w: Writer, node: s.Expr) -> int | None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..ir.syntax import Statement
+from ..ir import syntax as s
 from ..read.source import Source
 from .values import Value
 
@@ -19,9 +19,9 @@ class Obstacle(NamedTuple):
         return f"{self.source.path.name}:{self.line}: {self.what}"
 
 
-@dataclass
-class LeftToTracing(Statement):
-    """Stands for code that is left to the traced form."""
+@dataclass(eq=False, repr=False)
+class LeftToTracing(s.Raise):
+    """A gap in expanded code. It raises, and the traced form takes over."""
 
     obstacles: list[Obstacle]
     total: bool = False  # It makes the whole function traced, even from inside a branch.
@@ -49,3 +49,17 @@ class NotNumbers(Exception):
         self.mask, self.what = mask, what
         self.derived = derived  # The same holds for all that they were computed from, as for a count.
         self.values: list[Value | None] = []  # In a helper, what its caller gave for each input.
+
+
+def certain_gaps(block: s.Block) -> list[LeftToTracing]:
+    """The gaps that no `if` guards, and those that count wherever they are."""
+    found = [statement for statement in block if isinstance(statement, LeftToTracing)]
+    for statement in block:
+        for inner in s.blocks_of(statement):
+            is_guarded = isinstance(statement, s.If)
+            found += [gap for gap in all_gaps(inner) if gap.total] if is_guarded else certain_gaps(inner)
+    return found
+
+
+def all_gaps(block: s.Block) -> list[LeftToTracing]:
+    return [statement for statement in s.statements_in(block) if isinstance(statement, LeftToTracing)]
