@@ -1,169 +1,150 @@
-"""scipy's ODE solvers. They give the values, and Runge-Kutta steps on the stand-ins give the derivatives.
+"""scipy's ODE solvers. They give the values, and a `Trajectory` gives the derivatives."""
 
-A solver's own steps would not do: they are chosen for the solution, which may be at rest where its derivatives are not.
-"""
-
-import inspect
-import itertools
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...method.derivatives import Floats
-from ..diagnostics.verdict import changes
 from ..interception.calls import callee
-from ..interception.registry import When, handles
-from ..recording.tape import CURRENT, Tape
-from ..values import as_array, pin, plain, slots_of, tape_of, writable
+from ..values import as_array, pin, plain, writable
+from .arguments import REMEDY, Call, floats, solver
+from .equations import Equation
+from .runge_kutta import Limits, Trajectory
 
-_AGREEMENT = 1e-4  # between two step sizes, of which the finer is then 30 times as good
-_MOST_STEPS = 2_000
-_HARD = (
-    "{code} is too stiff, rough or long for its derivatives to converge. Move the call into a function that takes the "
-    "measured values as arguments, and allow finite differences for that with --numeric MODULE.FUNCTION"
-)
 _SWITCH = (
     " switches at an uncertain point inside an ODE, which the derivatives miss. Stop and restart the solver there."
 )
 
 
-class _System:
-    """y' = f(t, y), where measured values may be in `extra` or hidden in the callback."""
-
-    def __init__(self, tape: Tape, extra: Any) -> None:
-        self.tape, self.extra = tape, () if extra is None else tuple(extra)
-        self.measured = False
-
-    def plainly(self, option: Any) -> Any:
-        """An argument as the solver needs it."""
-
-        def callback(*own: Any) -> Any:
-            comparisons = self.tape.comparisons
-            result = callee(option)(*(writable(np.array(x)) if np.ndim(x) else x for x in own), *self.extra)
-            self.measured |= tape_of(result) is not None or self.tape.comparisons > comparisons
-            return plain(result)
-
-        self.measured |= tape_of(option) is not None
-        return callback if callable(option) and not isinstance(option, type) else plain(option)
-
-    def solution(self, function: Callable[[Any, Any], Any], start: Any, times: list[Any], value: Floats) -> Any:
-        """The states at the times after the first, as rows, with the solver's `value`."""
-
-        def slope(t: Any, y: Any) -> Any:
-            return list(as_array(function(t, writable(as_array(list(y))))).reshape(-1))
-
-        start = as_array(start).reshape(-1) * 1.0
-        if np.iscomplexobj(value) or not value.size:
-            self.tape.refuse("{code} can be differentiated only for a real solution.")
-        with self.tape.searching():
-            mesh = self._mesh(slope, plain(start), plain(times[0]), plain(times[-1]))
-        coarse, parts = None, 1
-        while True:
-            if parts * len(mesh) > _MOST_STEPS:
-                self.tape.refuse(_HARD)
-            with self.tape.searching(), self.tape.switching() as switches, np.errstate(all="ignore"):
-                fine = _runge_kutta(slope, start, times, mesh, parts)
-            if coarse is not None and (switches or self._agree(coarse, fine)):
-                break
-            coarse, parts = fine, 2 * parts
-        self.tape.warnings += [text + _SWITCH for text in switches]
-        if abs(plain(fine) - value).max() > 0.01 * abs(value).max():
-            self.tape.warn("{code} misses the solution by over 1 %. Tighten its rtol and atol.")
-        return pin(value, fine)
-
-    def _mesh(self, slope: Callable[[Any, Any], Any], start: Floats, first: float, last: float) -> Floats:
-        """Steps on which an explicit method is stable, and which are short where the equation is rough."""
-        from scipy.integrate import RK45
-
-        floor = 1e-9 * (abs(start).max() or 1.0)
-        longest = abs(last - first) / 8 or np.inf
-        solver = RK45(lambda t, y: plain(slope(t, y)), first, start, last, longest, rtol=1e-6, atol=floor)
-        mesh = [first]
-        while solver.status == "running" and 2 * len(mesh) < _MOST_STEPS:
-            solver.step()
-            mesh.append(solver.t)
-        if solver.status != "finished":
-            self.tape.refuse(_HARD)
-        return np.array(mesh)
-
-    def _agree(self, coarse: Any, fine: Any) -> bool:
-        """In the values and in their changes of both orders, by the uncertain inputs and by the exact ones."""
-        pairs = [(plain(coarse), plain(fine), 0.0)]
-        for widths in filter(np.any, (self.tape.half_widths, 1.0 * (self.tape.half_widths == 0))):
-            net, gross = changes(self.tape, widths)
-            rounding = 1e-13 * np.minimum(gross[slots_of(fine)], 1e3 * abs(net).max(axis=0))
-            pairs.append((net[slots_of(coarse)], net[slots_of(fine)], rounding))
-        return all(np.all(abs(a - b) <= _AGREEMENT * abs(b).max(axis=0) + rounding) for a, b, rounding in pairs)
-
-
-def _runge_kutta(slope: Callable[[Any, Any], Any], start: Any, times: list[Any], mesh: Floats, parts: int) -> Any:
-    """Dormand and Prince's method, with `parts` steps to each of the mesh's. The steps stretch with measured times."""
-    from scipy.integrate import RK45
-
-    def moved(y: list[Any], h: Any, weights: Floats, slopes: list[Any]) -> list[Any]:
-        # Number by number, which for a few equations is far quicker than arrays.
-        return [
-            own + h * sum(w * k[i] for w, k in zip(weights.tolist(), slopes, strict=False)) for i, own in enumerate(y)
-        ]
-
-    first, span, wanted = times[0], times[-1] - times[0], as_array(times[1:])
-    # Times as fractions of the whole span. With no span, the one step has no length but still has derivatives.
-    places = (wanted - first) / span if plain(span) else np.ones(len(wanted))
-    ends = (mesh - mesh[0]) / (mesh[-1] - mesh[0]) if plain(span) else np.array([0.0, 1.0])
-    ends = np.interp(np.arange((len(ends) - 1) * parts + 1) / parts, np.arange(len(ends)), ends)
-    steps = np.clip(np.searchsorted(ends, plain(places)) - 1, 0, len(ends) - 2)
-    y, states = list(start), []
-    for step, (low, high) in enumerate(itertools.pairwise(ends.tolist())):
-        t, h, slopes = first + span * low, span * (high - low), list[Any]()
-        for weights, share in zip(RK45.A, RK45.C.tolist(), strict=True):
-            slopes.append(slope(t + share * h, moved(y, h, weights, slopes) if slopes else y))
-        before, y = y, moved(y, h, RK45.B, slopes)
-        if (inside := steps == step).any():
-            # The method's own interpolation, so that a thousand output times do not cost a thousand steps.
-            x = (places[inside] - low) / (high - low)
-            weights = np.stack([x, x * x, x * x * x, x * x * x * x], axis=1) @ RK45.P.T
-            states.append(as_array(before) + h * (weights @ as_array([*slopes, slope(t + h, y)])))
-    return np.concatenate(states)
-
-
-def _options(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
-    options = dict(inspect.signature(function).bind(*args, **kwargs).arguments)
-    return {**options.pop("options", {}), **options}
-
-
-@handles("scipy.integrate", "solve_ivp", When.ALWAYS)
-def _solve_ivp(function: Any, /, *args: Any, **kwargs: Any) -> Any:
-    tape, options = CURRENT.get(), _options(function, args, kwargs)
-    if tape is None or options.get("events") is not None or options.get("dense_output") or options.get("vectorized"):
-        return NotImplemented
-    system = _System(tape, options.pop("args", None))
-    with tape.searching():
-        result = function(**{key: system.plainly(option) for key, option in options.items()})
-    if not system.measured:
+@solver(
+    "scipy.integrate",
+    "solve_ivp",
+    modelled="fun t_span y0 t_eval dense_output events vectorized args max_step first_step",
+    steering="method rtol atol jac jac_sparsity lband uband min_step",
+)
+def _solve_ivp(call: Call) -> Any:
+    options, samples = call.options, list[float]()
+    result = call.solve(lambda t, *_: samples.append(t))
+    if not (call.measured or call.compares):
         result.y = writable(result.y)
         return result
     if not result.success:
-        tape.refuse("{code} fails, so its solution has no derivatives.")
-    first, last = options["t_span"]
-    times = options.get("t_eval")
-    if times is None:
-        times = first + (last - first) * ((result.t - result.t[0]) / (result.t[-1] - result.t[0]))
-    result.t = pin(result.t, as_array(times))
-    slope = callee(options["fun"])
-    result.y = system.solution(lambda t, y: slope(t, y, *system.extra), options["y0"], [first, *result.t], result.y.T).T
+        call.tape.refuse("{code} fails, so its solution has no derivatives. See the `message` of its result.")
+
+    def slope(t: Any, y: Any) -> Any:
+        return call.evaluate(t, y[:, None] if options.get("vectorized") else y)
+
+    first, last = map(floats, options["t_span"])
+    end = plain(last)
+    if result.status == 1:  # an event has ended it
+        end = max((time for times in result.t_events for time in times), key=lambda time: abs(time - plain(first)))
+    limits = Limits(_length(options.get("max_step")), _length(options.get("first_step")), [], samples)
+    path = _trajectory(call, slope, first, end, limits, np.reshape(result.y, (np.size(plain(options["y0"])), -1)).T)
+    if result.t_events is not None:
+        _differentiate_events(call, path, result)
+    if result.status == 1:
+        last = next(time for times in result.t_events for time in times if plain(time) == end)
+    if options.get("t_eval") is not None:
+        times = floats(options["t_eval"])[: len(result.t)]
+    else:
+        # The solver's own times keep their share of the span.
+        shares = (result.t - result.t[0]) / (result.t[-1] - result.t[0] or 1.0)
+        shares[-1] = 1.0
+        times = first * (1 - shares) + last * shares
+    if len(result.t):
+        result.t = pin(result.t, times)
+        result.y = _states(call, path, result.t, result.y.T).T
+    if result.sol is not None:
+        result.sol = _DenseOutput(call, path, result.sol)
     return result
 
 
-@handles("scipy.integrate", "odeint", When.ALWAYS)
-def _odeint(function: Any, /, *args: Any, **kwargs: Any) -> Any:
-    tape, options = CURRENT.get(), _options(function, args, kwargs)
-    if tape is None or options.get("full_output"):
-        return NotImplemented
-    system = _System(tape, options.pop("args", None))
-    with tape.searching():
-        result = function(**{key: system.plainly(option) for key, option in options.items()})
-    if not system.measured:
-        return writable(result)
-    slope, way, times = callee(options["func"]), 1 if options.get("tfirst") else -1, list(options["t"])
-    return system.solution(lambda *own: slope(*own[::way], *system.extra), options["y0"], [times[0], *times], result)
+def _differentiate_events(call: Call, path: Trajectory, result: Any) -> None:
+    """An event's time is a root of its function along the solution."""
+    events = call.options["events"]
+
+    def residual(event: Any, t: Any) -> Any:
+        return callee(event)(t, path.at([t])[0], *call.last_args[2:])
+
+    for index, event in enumerate([events] if callable(events) else events):
+        found = result.t_events[index]
+        if len(found):
+            equations = [Equation(call.tape, functools.partial(residual, event), time) for time in found]
+            times = [equation.solution() for equation in equations]
+            result.t_events[index] = pin(found, as_array(times))
+            result.y_events[index] = _states(call, path, times, result.y_events[index])
+
+
+class _DenseOutput:
+    """Stands in for an `OdeSolution`."""
+
+    def __init__(self, call: Call, path: Trajectory, solution: Any) -> None:
+        self._call, self._path, self._solution = call, path, solution
+
+    def __call__(self, t: Any) -> Any:
+        times = np.ravel(plain(t))
+        if not self._solution.t_min <= times.min() <= times.max() <= self._solution.t_max:
+            self._call.tape.refuse("{code} lies outside the span that was solved. Widen `t_span`.")
+        value = self._solution(plain(t))
+        return pin(value, self._path.at(as_array(floats(t)).reshape(-1)).T)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        self._call.tape.refuse(f"{{code}} uses `{name}` of a dense output, which has no rule. Use the result's `t`.")
+
+
+@solver(
+    "scipy.integrate",
+    "odeint",
+    modelled="func y0 t args tfirst tcrit h0 hmax",
+    steering="Dfun col_deriv full_output ml mu rtol atol hmin ixpr mxstep mxhnil mxordn mxords printmessg",
+)
+def _odeint(call: Call) -> Any:
+    options, samples = call.options, list[float]()
+    time_first = bool(options.get("tfirst"))
+    result = call.solve(lambda *own: samples.append(own[0 if time_first else 1]))
+    states, report = result if options.get("full_output") else (result, None)
+    if call.measured or call.compares:
+
+        def slope(t: Any, y: Any) -> Any:
+            return call.evaluate(t, y) if time_first else call.evaluate(y, t)
+
+        if not samples:  # with no span, scipy never called it
+            call.last_args = (None, None, *options.get("args", ()))
+        times = as_array(floats(options["t"])).reshape(-1)
+        stops = [] if options.get("tcrit") is None else np.ravel(plain(options["tcrit"])).astype(float).tolist()
+        limits = Limits(_length(options.get("hmax")), _length(options.get("h0")), stops, samples)
+        path = _trajectory(call, slope, times[0], plain(times[-1]), limits, states)
+        states = _states(call, path, times, states)
+    else:
+        states = writable(states)
+    return states if report is None else (states, call.by_products(states).hide("infodict", report))
+
+
+def _length(option: Any) -> float:
+    """A limit on a step, for which None and 0 mean that there is none."""
+    return abs(float(plain(option) or np.inf))
+
+
+def _trajectory(
+    call: Call, slope: Callable[[Any, Any], Any], first: Any, last: float, limits: Limits, states: Floats
+) -> Trajectory:
+    start = as_array(floats(call.options["y0"])).reshape(-1)
+    if np.iscomplexobj(plain(start)):
+        call.tape.refuse(f"{{code}} has no rule for its derivative with a complex `y0`. {REMEDY}")
+    path = Trajectory(call.tape, slope, first, start, last)
+    switches = path.solve(limits, abs(np.vstack([plain(start), states])).max(axis=0))
+    call.tape.warnings += [text + _SWITCH for text in switches]
+    return path
+
+
+def _states(call: Call, path: Trajectory, times: Any, value: Floats) -> Any:
+    """scipy's states, which are rows, with their derivatives."""
+    states = path.at(times)
+    size = max(abs(value).max(), np.max(np.abs(plain(call.options["y0"]))))
+    if not abs(plain(states) - value).max() <= 0.01 * size:
+        call.tape.warn("{code} misses the solution by over 1 %. Tighten its rtol and atol, or limit its steps.")
+    return pin(value, states)

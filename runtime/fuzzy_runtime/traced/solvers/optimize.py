@@ -1,212 +1,235 @@
-"""scipy's root finders and minimisers. They search with plain numbers, and the equation gives the derivatives."""
+"""scipy's root finders, minimisers and fits. They search with plain numbers, and the equation gives the derivatives."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..interception.calls import call, callee
-from ..interception.registry import When, handles, name_of
-from ..operations import underived
-from ..recording.tape import CURRENT, Tape
-from ..values import as_array, pin, plain, tape_of, writable
-from .roots import Equation
+from ..interception import calls
+from ..values import as_array, pin, plain, writable
+from .arguments import Call, floats, solver
+from .equations import Equation
+from .minima import Minimum, Objective
 
-_ONE_POINT = 1e-4  # how well two estimates of a curvature must agree for their step to be small enough
-
-
-class _Problem:
-    """A call whose first argument is the model's callback."""
-
-    def __init__(self, tape: Tape, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
-        self.tape = tape
-        self.call = inspect.signature(function).bind(*args, **kwargs)
-        self.options = self.call.arguments
-        self._solver, self._callback = function, next(iter(self.options.values()))
-        extra = self.options.pop("args", ())
-        self._extra = tuple(extra) if isinstance(extra, tuple | list) else (extra,)
-        self._measured = tape_of(dict(self.options)) is not None
-
-    def evaluate(self, *args: Any) -> Any:
-        result = callee(self._callback)(*args, *self._extra)
-        with_slopes = any(self.options.get(key) is True for key in ("fprime", "fprime2", "jac"))
-        return result[0] if with_slopes else result
-
-    def solve(self) -> Any:
-        """Run the solver. Its callbacks see measured values as the model would, but it gets back plain ones."""
-        comparisons = self.tape.comparisons
-
-        def plainly(name: str, option: Any) -> Any:
-            def callback(*own: Any) -> Any:
-                result = callee(option)(*map(_own, own), *self._extra)
-                self._measured |= tape_of(result) is not None
-                return plain(result)
-
-            return callback if callable(option) and name not in ("callback", "method") else plain(option)
-
-        bound = inspect.BoundArguments(self.call.signature, {k: plainly(k, v) for k, v in self.options.items()})
-        with self.tape.searching():
-            result = self._solver(*bound.args, **bound.kwargs)
-        if not self._measured and self.tape.comparisons > comparisons:
-            self.tape.warn("the function given to {code} only compares measured values, so their errors are left out.")
-        return result
-
-    def root(self, residual: Callable[[Any], Any], point: Any) -> Any:
-        if not self._measured:
-            return writable(point)
-        equation = Equation(self.tape, residual, point)
-        solution = equation.solution()
-        equation.check(solution)
-        return solution
-
-    def minimum(self, objective: Callable[[Any], Any], point: Any) -> Any:
-        """The root of the gradient. That is taken by differences, since its Hessian needs third derivatives."""
-        if not self._measured:
-            return writable(point)
-        axes = np.eye(np.size(point)).reshape(-1, *np.shape(point))
-        with self.tape.searching():
-            moves = [axis * _step(objective, point, axis) for axis in axes]
-
-        def gradient(x: Any) -> Any:
-            return [
-                8 * (objective(x + move) - objective(x - move)) - objective(x + 2 * move) + objective(x - 2 * move)
-                for move in moves
-            ]
-
-        equation = Equation(self.tape, gradient, point)
-        if not (abs(equation.error) <= [10 * abs(move).max() for move in moves]).all():
-            name = name_of(self._solver)
-            self.tape.refuse(
-                f"{name} stops at a bound, or short of a minimum. Widen the bounds or tighten its tolerance."
-            )
-        solution = equation.solution()
-        equation.check(solution)
-        return solution
+_HOME = "scipy.optimize"
+# scipy warns that these ignore their bounds.
+_UNBOUNDED_METHODS = ("cg", "bfgs", "newton-cg", "dogleg", "trust-ncg", "trust-exact", "trust-krylov")
+_LEASTSQ_STEERING = "full_output col_deriv ftol xtol gtol maxfev epsfcn factor diag"
+_LEAST_SQUARES_STEERING = (
+    "jac method ftol xtol gtol x_scale diff_step tr_solver tr_options jac_sparsity max_nfev verbose callback workers"
+)
 
 
-def _own(x: Any) -> Any:
-    return writable(x.copy()) if type(x) is np.ndarray else x
+# Roots
 
 
-def _step(objective: Callable[[Any], Any], point: Any, axis: Any) -> float:
-    """The longest step along an axis over which the objective is close to a parabola."""
-    centre, step = plain(objective(point)), 1e-2 * (float(abs(point * axis).max()) or 1.0)
-
-    def curvature(h: float) -> Any:
-        return (plain(objective(point + h * axis)) - 2 * centre + plain(objective(point - h * axis))) / h**2
-
-    best = np.inf, step
-    for _ in range(12):
-        coarse, fine = curvature(2 * step), curvature(step)
-        best = min(best, (float(np.ravel(abs(coarse - fine) / (abs(fine) + 1e-300))[0]), step))
-        if best[0] < _ONE_POINT:
-            break
-        step /= 4
-    return best[1]
+def _root(call: Call, point: Any, residual: Callable[[Any], Any] | None = None) -> Any:
+    if not call.measured:
+        return writable(point)
+    equation = Equation(call.tape, residual or (call.objective), point)
+    solution = equation.solution()
+    equation.check(solution)
+    return solution
 
 
-def _solver(names: str) -> Callable[[Callable[[_Problem], Any]], None]:
-    def register(differentiate: Callable[[_Problem], Any]) -> None:
-        def run(function: Any, /, *args: Any, **kwargs: Any) -> Any:
-            tape = CURRENT.get()
-            return differentiate(_Problem(tape, function, args, kwargs)) if tape else NotImplemented
-
-        handles("scipy.optimize", names, When.ALWAYS)(run)
-
-    return register
-
-
-def _hide(result: Any, source: Any, *names: str) -> None:
-    """By-products of a solver depend on the inputs too, and must not pass for constants."""
-    for name in names:
-        if isinstance(result.get(name), np.ndarray):
-            result[name] = underived(result[name], source, f"`{name}` from {{code}} has no derivative.")
-
-
-@_solver("brentq brenth bisect ridder toms748 newton fsolve")
-def _root_first(problem: _Problem) -> Any:
-    result = problem.solve()
+@solver(_HOME, "brentq brenth bisect ridder toms748", "f args", "a b k xtol rtol maxiter full_output disp")
+@solver(_HOME, "newton", "func args", "x0 x1 fprime fprime2 tol rtol maxiter full_output disp")
+def _scalar_root(call: Call) -> Any:
+    result = call.search()
     if not isinstance(result, tuple):
-        return problem.root(problem.evaluate, result)
-    root, *rest = result
-    root = problem.root(problem.evaluate, root)
-    if hasattr(rest[0], "root"):
-        rest[0].root = root
-    elif type(rest[0]) is dict:
-        _hide(rest[0], root, "fjac", "r")
-    return tuple.__new__(type(result), (root, *rest))
+        return _root(call, result)
+    root, *reports = result
+    root = _root(call, root)
+    if hasattr(reports[0], "root"):
+        reports[0].root = root
+    return tuple.__new__(type(result), (root, *reports))
 
 
-@_solver("root_scalar root")
-def _root_inside(problem: _Problem) -> Any:
-    result = problem.solve()
-    key = "root" if "root" in result else "x"
-    result[key] = problem.root(problem.evaluate, result[key])
-    _hide(result, result[key], "fjac", "r")
+@solver(_HOME, "fsolve", "func args", "x0 fprime full_output col_deriv xtol maxfev band epsfcn factor diag")
+def _fsolve(call: Call) -> Any:
+    result = call.search()
+    if not isinstance(result, tuple):
+        return _root(call, result)
+    root, report, *status = result
+    root = _root(call, root)
+    # The residual is 0 whatever the inputs are.
+    return root, call.by_products(root).hide("infodict", report) | {"fvec": report["fvec"]}, *status
+
+
+@solver(_HOME, "root_scalar", "f args fprime fprime2", "method bracket x0 x1 xtol rtol maxiter options")
+def _root_scalar(call: Call) -> Any:
+    result = call.search()
+    result.root = _root(call, result.root)
     return result
 
 
-@_solver("fixed_point")
-def _fixed_point(problem: _Problem) -> Any:
-    return problem.root(lambda x: as_array(problem.evaluate(x)) - x, problem.solve())
-
-
-@_solver("minimize_scalar minimize")
-def _minimize(problem: _Problem) -> Any:
-    if problem.options.get("constraints"):
-        return NotImplemented
-    result = problem.solve()
-    result.x = problem.minimum(problem.evaluate, result.x)
-    result.fun = pin(result.fun, problem.evaluate(result.x))
-    _hide(result, result.x, "hess_inv")
+@solver(_HOME, "root", "fun args jac", "x0 method tol callback options")
+def _vector_root(call: Call) -> Any:
+    result = call.search()
+    result.x = _root(call, result.x)
+    call.by_products(result.x).hide_fields(result, but="x fun")
     return result
 
 
-@_solver("brent fmin fmin_powell fminbound golden")
-def _minimum_alone(problem: _Problem) -> Any:
-    if problem.options.get("full_output") or problem.options.get("retall"):
-        return NotImplemented
-    return problem.minimum(problem.evaluate, problem.solve())
+@solver(_HOME, "fixed_point", "func args", "x0 xtol maxiter method")
+def _fixed_point(call: Call) -> Any:
+    return _root(call, call.search(), lambda x: as_array(call.objective(x)).reshape(np.shape(x)) - x)
 
 
-@_solver("least_squares")
-def _least_squares(problem: _Problem) -> Any:
-    if problem.options.get("loss", "linear") != "linear" or problem.options.get("kwargs"):
-        return NotImplemented
-    result = problem.solve()
-    result.x = problem.minimum(lambda x: call(np.sum, as_array(problem.evaluate(x)) ** 2), result.x)
-    result.fun = pin(result.fun, problem.evaluate(result.x))
-    result.cost = pin(result.cost, call(np.sum, result.fun**2) / 2)
-    _hide(result, result.x, "jac")
+# Minima
+
+
+def _minimum(call: Call, point: Any, lower: Any = -np.inf, upper: Any = np.inf) -> Any:
+    if not call.measured:
+        return writable(point)
+    objective = Objective(call.objective, lambda _: 1.0)
+    return Minimum(call.tape, objective, point, lower, upper).solution()
+
+
+def _with_minimum(call: Call, result: Any, lower: Any, upper: Any) -> Any:
+    result.x = _minimum(call, result.x, lower, upper)
+    if call.measured:
+        result.fun = pin(result.fun, as_array(call.objective(result.x)))
+        call.by_products(result.x, result.fun).hide_fields(result, but="x fun")
     return result
 
 
-@_solver("leastsq")
-def _leastsq(problem: _Problem) -> Any:
-    if problem.options.get("full_output"):
-        return NotImplemented
-    x, status = problem.solve()
-    return problem.minimum(lambda x: call(np.sum, as_array(problem.evaluate(x)) ** 2), x), status
+@solver(_HOME, "minimize_scalar", "fun args bounds", "bracket method tol options")
+def _minimize_scalar(call: Call) -> Any:
+    bounds = call.options.get("bounds")
+    return _with_minimum(call, call.search(), *((-np.inf, np.inf) if bounds is None else bounds))
 
 
-@_solver("curve_fit")
-def _curve_fit(problem: _Problem) -> Any:
-    options = problem.options
-    x, y, sigma = options["xdata"], as_array(options["ydata"]), options.get("sigma")
-    if (
-        np.ndim(plain(sigma)) > 1
-        or options.get("full_output")
-        or options.get("nan_policy")
-        or "loss" in options.get("kwargs", ())
-    ):
-        return NotImplemented
-    if options.get("p0") is None:
-        # scipy counts the parameters of the callback, which our wrapper hides.
-        if "bounds" in options:
-            return NotImplemented
-        options["p0"] = np.ones(len(inspect.getfullargspec(options["f"]).args) - 1 - inspect.ismethod(options["f"]))
-    x, weights = as_array(x) if isinstance(x, list | tuple) else x, 1.0 if sigma is None else 1 / as_array(sigma)
-    parameters, covariance = problem.solve()
-    parameters = problem.minimum(lambda p: call(np.sum, ((problem.evaluate(x, *p) - y) * weights) ** 2), parameters)
-    return parameters, underived(covariance, parameters, "the covariance from {code} has no derivative.")
+@solver(_HOME, "minimize", "fun args jac bounds", "x0 method hess hessp tol callback options")
+def _minimize(call: Call) -> Any:
+    result, bounds = call.search(), call.options.get("bounds")
+    if bounds is None or str(call.options.get("method")).lower() in _UNBOUNDED_METHODS:
+        return _with_minimum(call, result, -np.inf, np.inf)
+    if hasattr(bounds, "lb"):
+        return _with_minimum(call, result, bounds.lb, bounds.ub)
+    lower = [-np.inf if plain(low) is None else low for low, _ in bounds]
+    upper = [np.inf if plain(high) is None else high for _, high in bounds]
+    return _with_minimum(call, result, lower, upper)
+
+
+@solver(_HOME, "brent golden", "func args", "brack tol full_output maxiter")
+@solver(_HOME, "fminbound", "func args x1 x2", "xtol maxfun full_output disp")
+@solver(
+    _HOME,
+    "fmin fmin_powell",
+    modelled="func args",
+    steering="x0 xtol ftol maxiter maxfun full_output disp retall callback initial_simplex direc",
+)
+def _minimum_first(call: Call) -> Any:
+    result, bounds = call.search(), (call.options.get("x1", -np.inf), call.options.get("x2", np.inf))
+    if not isinstance(result, tuple):
+        return _minimum(call, result, *bounds)
+    x = _minimum(call, result[0], *bounds)
+    if not call.measured:
+        return x, *result[1:]
+    least = as_array(call.objective(x))
+    reports = list(call.by_products(x, least).hide("the full output", result[1:]))
+    if call.options.get("full_output"):
+        reports[0] = pin(result[1], least)
+    return x, *reports
+
+
+# Fits
+
+
+def _huber(z: Any) -> tuple[Any, Any]:
+    root = calls.call(np.where, plain(z) > 1, z, 1.0) ** 0.5
+    return calls.call(np.where, plain(z) > 1, 2 * root - 1, z), 1 / root
+
+
+# Each robust loss and its slope, as functions of the scaled residual's square.
+_LOSSES: dict[str, Callable[[Any], tuple[Any, Any]]] = {
+    "soft_l1": lambda z: (2 * ((1 + z) ** 0.5 - 1), (1 + z) ** -0.5),
+    "huber": _huber,
+    "cauchy": lambda z: (calls.call(np.log1p, z), 1 / (1 + z)),
+    "arctan": lambda z: (calls.call(np.arctan, z), 1 / (1 + z * z)),
+}
+
+
+class _Fit:
+    """The parameters that minimise the loss of `residuals`, and the residuals there."""
+
+    def __init__(self, call: Call, residuals: Callable[[Any], Any], point: Any) -> None:
+        loss = call.options.get("loss", "linear")
+        if callable(loss):
+            call.refuse("loss")
+        self._loss, self._scale = _LOSSES.get(loss), floats(call.options.get("f_scale", 1.0))
+        bounds = call.options.get("bounds", (-np.inf, np.inf))
+        lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+        self.parameters = Minimum(call.tape, Objective(residuals, self._slopes), point, lower, upper).solution()
+        self.residuals = as_array(residuals(self.parameters))
+        self.by_products = call.by_products(self.parameters, self.residuals)
+
+    def _slopes(self, residuals: Any) -> Any:
+        return residuals * self._loss((residuals / self._scale) ** 2)[1] if self._loss else residuals
+
+    def cost(self) -> Any:
+        if self._loss is None:
+            return calls.call(np.sum, self.residuals**2) / 2
+        return self._scale**2 * calls.call(np.sum, self._loss((self.residuals / self._scale) ** 2)[0]) / 2
+
+    def full_output(self, covariance: Any, report: dict[str, Any], *status: Any) -> tuple[Any, ...]:
+        hidden = self.by_products.hide("infodict", report) | {"fvec": pin(report["fvec"], self.residuals)}
+        return self.parameters, self.by_products.hide("the covariance", covariance), hidden, *status
+
+
+@solver(_HOME, "least_squares", "fun args kwargs bounds loss f_scale", f"x0 {_LEAST_SQUARES_STEERING}")
+def _least_squares(call: Call) -> Any:
+    result = call.search()
+    if not call.measured:
+        result.x = writable(result.x)
+        return result
+    fit = _Fit(call, call.objective, result.x)
+    result.x, result.fun, result.cost = fit.parameters, pin(result.fun, fit.residuals), pin(result.cost, fit.cost())
+    fit.by_products.hide_fields(result, but="x fun cost")
+    return result
+
+
+@solver(_HOME, "leastsq", "func args", f"x0 Dfun {_LEASTSQ_STEERING}")
+def _leastsq(call: Call) -> Any:
+    point, *reports = call.search()
+    if not call.measured:
+        return writable(point), *reports
+    fit = _Fit(call, call.objective, point)
+    return fit.full_output(*reports) if call.options.get("full_output") else (fit.parameters, *reports)
+
+
+@solver(
+    _HOME,
+    "curve_fit",
+    modelled="f xdata ydata sigma bounds nan_policy loss f_scale",
+    steering=f"p0 absolute_sigma check_finite {_LEASTSQ_STEERING} {_LEAST_SQUARES_STEERING}",
+)
+def _curve_fit(call: Call) -> Any:
+    x = call.options["xdata"]
+    if hasattr(x, "to_numpy") and np.ndim(x) == 1:  # a pandas Series cannot hold the measured values that it meets
+        x = call.options["xdata"] = x.to_numpy()
+    point, covariance, *reports = call.search()
+    if not call.measured:
+        return writable(point), covariance, *reports
+    fit = _Fit(call, _curve_residuals(call, x), point)
+    if reports:
+        return fit.full_output(covariance, *reports)
+    return fit.parameters, fit.by_products.hide("the covariance", covariance)
+
+
+def _curve_residuals(call: Call, x: Any) -> Callable[[Any], Any]:
+    """The weighted residuals as a function of the parameters, from the data as `curve_fit` prepares them."""
+    y, sigma = as_array(floats(call.options["ydata"])), call.options.get("sigma")
+    sigma = as_array(floats(1.0 if sigma is None else sigma))
+    if isinstance(x, list | tuple | np.ndarray):
+        x = floats(x)
+    if call.options.get("nan_policy") == "omit":
+        missing = np.isnan(plain(x)).reshape(-1, y.size).any(axis=0) | np.isnan(plain(y))
+        kept = np.flatnonzero(~missing)
+        x, y = x[..., kept], y[kept]
+        sigma = sigma if sigma.size == 1 else sigma[np.ix_(*[kept] * sigma.ndim)]
+    if sigma.ndim < 2 or sigma.size == 1:
+        return lambda parameters: (as_array(call.evaluate(x, *parameters)) - y) / sigma.reshape(-1)
+    whitening = calls.call(np.linalg.inv, calls.call(np.linalg.cholesky, sigma))
+    return lambda parameters: whitening @ (as_array(call.evaluate(x, *parameters)) - y)

@@ -1,66 +1,20 @@
-"""Differentiating the equation that a root finder solves, since its iteration's derivatives lag or are wrong."""
+"""Recognising a root finder that is written in Python, by what it does."""
 
 import contextlib
-import re
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Iterable, Iterator
 from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...errors import PropagationError
 from ...method.derivatives import Floats
-from ..operations import underived
-from ..recording.nodes import backward
 from ..recording.tape import Tape
-from ..values import as_array, attach, pin, plain, slots_of
+from ..values import pin, plain, tape_of
+from .equations import NEAR, Equation
 
-_SOLVER_NAME = re.compile(r"newton|secant|brent|bisect|ridder|halley|falsi|root", re.IGNORECASE)
-_NEAR = 1e-4  # relative distance from a root at which a solver has converged
-
-
-class Equation:
-    """`residual(x) = 0`, linearised at `root`, which is a real number or array."""
-
-    def __init__(self, tape: Tape, residual: Callable[[Any], Any], root: Any) -> None:
-        self.tape, self.root, self._residual = tape, root, residual
-        start, size = len(tape.nodes), np.size(root)
-        free = np.array([tape.add(()) for _ in range(size)])
-        with tape.searching():
-            self._first = self._evaluate(attach(_copy(root), free.reshape(np.shape(root)), tape))
-        store = np.zeros((tape.size, size))
-        store[slots_of(self._first), np.arange(size)] = 1.0
-        with np.errstate(all="ignore"):
-            self.jacobian: Floats = backward(tape.nodes[start:], store)[free].T
-        try:
-            self._inverse = np.linalg.inv(self.jacobian)
-        except np.linalg.LinAlgError:
-            self._inverse = np.full((size, size), np.nan)
-        self.error: Floats = self._inverse @ plain(self._first)  # Newton's estimate of how far off the root is
-
-    def _evaluate(self, x: Any) -> Any:
-        result = as_array(self._residual(x))
-        if np.iscomplexobj(plain(result)) or result.size != np.size(self.root):
-            self.tape.refuse("{code} can be differentiated only with one real equation for each real unknown.")
-        return result.reshape(-1)
-
-    def solution(self) -> Any:
-        """The root with its derivatives. Each chord step `x - J⁻¹ F(x)` makes one more order of them exact."""
-        if not np.isfinite(self._inverse).all():
-            return underived(self.root, self._first, "{code} finds a root where the equation is flat: no derivative.")
-        x = pin(_copy(self.root), -self._inverse @ self._first)
-        x = pin(_copy(self.root), np.ravel(x) - self._inverse @ self._evaluate(pin(_copy(self.root), x)))
-        with self.tape.searching():
-            self._evaluate(pin(_copy(self.root), x))  # so that any state that the callback keeps is that of the root
-        return x
-
-    def check(self, solution: Any) -> None:
-        spread = abs(self.tape.spreads()[np.ravel(slots_of(solution))])
-        if (abs(self.error) > np.maximum(_NEAR * abs(np.ravel(self.root)), spread / 10)).any() and spread.any():
-            self.tape.warn("{code} stops where its equation is not met, so the derivatives there may be wrong.")
-
-
-def _copy(root: Any) -> Any:
-    return root.copy() if isinstance(root, np.ndarray) else root
+_NUDGE = 1e-2  # how far a root is moved, relative to its size, to see whether a function follows it
 
 
 class _Trial(NamedTuple):
@@ -93,37 +47,66 @@ def watch(
             trials.append(_Trial(x, residual, own[0], own[1:], keywords))
         return result
 
+    # The function may change its first guess in place.
+    fresh_args, fresh_kwargs = _fresh(args), dict(zip(kwargs, _fresh(kwargs.values()), strict=True))
+
+    def solve_for(offset: Floats) -> Floats | None:
+        """What the function finds when its callback's residual is lowered by `offset`."""
+
+        def lowered(*own: Any, **keywords: Any) -> Any:
+            return _lowered(plain(target(*own, **keywords)), offset)
+
+        with _standing_in(tape, callback, lowered), tape.searching():
+            return _numbers(_found_in(function(*_fresh(fresh_args), **fresh_kwargs), trials[-1]))
+
     forget, comparisons = tape.checkpoint(), tape.comparisons
-    tape.watched[id(callback)] = spy
-    try:
+    with _standing_in(tape, callback, spy):
         result = function(*args, **kwargs)
-    finally:
-        del tape.watched[id(callback)]
     if not trials or tape.comparisons == comparisons:  # a search tests what it finds
         return result
-    found = result[0] if type(result) is tuple and result and type(trials[-1].given) is not tuple else result
-    named = bool(_SOLVER_NAME.search(function.__name__))
-    if (equation := _equation(tape, target, trials, found, named)) is None:
+    found = _found_in(result, trials[-1])
+    if (equation := _equation(tape, target, trials, found, solve_for)) is None:
         return result
     forget()
     solution = equation.solution()
+    if tape_of(solution):
+        tape.note_solver()
     if isinstance(found, list | tuple):
         solution = pin(plain(found), solution)
     return solution if found is result else (solution, *result[1:])
 
 
-def _equation(tape: Tape, target: Callable[..., Any], trials: list[_Trial], found: Any, named: bool) -> Equation | None:
-    """The equation of which `found` is a root, if the trials closed in on it. A lone trial needs a solver's name."""
+@contextlib.contextmanager
+def _standing_in(tape: Tape, callback: Any, stand_in: Callable[..., Any]) -> Iterator[None]:
+    tape.watched[id(callback)] = stand_in
+    try:
+        yield
+    finally:
+        del tape.watched[id(callback)]
+
+
+def _fresh(arguments: Iterable[Any]) -> list[Any]:
+    return [copy.copy(own) if isinstance(own, list | np.ndarray) else own for own in arguments]
+
+
+def _found_in(result: Any, trial: _Trial) -> Any:
+    """A solver may return a count or a flag after the root."""
+    return result[0] if type(result) is tuple and result and type(trial.given) is not tuple else result
+
+
+def _equation(
+    tape: Tape, target: Callable[..., Any], trials: list[_Trial], found: Any, solve_for: Callable[[Floats], Any]
+) -> Equation | None:
+    """The equation of which `found` is a root, if the trials closed in on it or the function follows it."""
     root, last = _numbers(found), trials[-1]
-    if root is None or root.shape != last.x.shape or not (named or (len(trials) >= 3 and root.any())):
+    if root is None or root.shape != last.x.shape:
         return None
-    size = max(abs(root).max(), _NEAR * max(abs(trial.x).max() for trial in trials))
+    size = max(abs(root).max(), NEAR * max(abs(trial.x).max() for trial in trials))
     nearest = min(trials[-3:], key=lambda trial: abs(trial.x - root).max())
-    if abs(nearest.x - root).max() > 100 * _NEAR * size:
+    if abs(nearest.x - root).max() > 100 * NEAR * size:
         return None
     earlier = [trial for trial in trials if abs(trial.residual).max() > 100 * abs(nearest.residual).max()]
-    if not (earlier or named):
-        return None
+    closed_in = bool(earlier) and len(trials) >= 3 and root.any()
 
     def residual(x: Any) -> Any:
         x = type(last.given)(x) if isinstance(last.given, list | tuple) else x
@@ -134,10 +117,35 @@ def _equation(tape: Tape, target: Callable[..., Any], trials: list[_Trial], foun
         equation = Equation(tape, residual, np.array(value) if isinstance(value, list | tuple) else value)
         # At a minimum that happens to be 0, the slope foretells none of the earlier residuals.
         misses = [abs(t.residual - equation.jacobian @ (t.x - root)).max() / abs(t.residual).max() for t in earlier]
-        if abs(equation.error).max() <= _NEAR * size and min(misses, default=0) < 0.5:
+        is_root = abs(equation.error).max() <= NEAR * size and min(misses, default=0) < 0.5
+        if is_root and (closed_in or _follows(equation, solve_for, _NUDGE * (size or 1.0))):
             return equation
     target(last.given, *last.rest, **last.keywords)  # to put back any state that the callback keeps
     return None
+
+
+def _follows(equation: Equation, solve_for: Callable[[Floats], Any], distance: float) -> bool:
+    """Whether a function finds the root again once it is moved, since a lucky first guess shows no search."""
+    root, verdicts = np.ravel(equation.root), []
+    for way in (-1, 1):
+        move = np.full(len(root), way * distance)
+        try:
+            found = solve_for(equation.jacobian @ move)
+        except PropagationError:
+            raise
+        except Exception:  # the root has left the bracket
+            continue
+        verdicts.append(found is not None and abs(found - root - move).max() < distance / 2)
+    return bool(verdicts) and all(verdicts)
+
+
+def _lowered(result: Any, offset: Floats) -> Any:
+    residual = _residual_in(result, offset)
+    if isinstance(residual, list | tuple):
+        lowered = type(residual)(np.subtract(residual, offset).tolist())
+    else:
+        lowered = residual - (offset.reshape(np.shape(residual)) if np.ndim(residual) else offset.item())
+    return lowered if residual is result else (lowered, *result[1:])
 
 
 def _residual_in(result: Any, x: Floats) -> Any:

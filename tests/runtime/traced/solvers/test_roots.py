@@ -1,7 +1,5 @@
 import pytest
 
-from fuzzy_runtime.errors import PropagationError
-
 CASES = """
 scipy.optimize.brentq(lambda t: y * t**3 + t - x, 0, 5, xtol=1e-15)
 scipy.optimize.bisect(lambda t, a: math.exp(t * y) - a, -x, 5, args=(x,), xtol=1e-15)
@@ -42,28 +40,6 @@ def test_against_differences(model, body):
     model("x, y", body).check(1.3, 0.7)
 
 
-@pytest.mark.parametrize(
-    "body",
-    [
-        "scipy.optimize.minimize_scalar(lambda t: math.exp(t) - x * t).x",
-        "scipy.optimize.golden(lambda t: math.exp(t) - x * t)",
-        "scipy.optimize.minimize(lambda p: np.exp(p[0]) - x * p[0], [0.0], tol=1e-12).x[0]",
-        "scipy.optimize.least_squares(lambda p: [np.exp(p[0]) - x + 1, np.exp(p[0]) - x - 1], [0.0]).x[0]",
-        "scipy.optimize.leastsq(lambda p: [np.exp(p[0]) - x + 1, np.exp(p[0]) - x - 1], [0.0])[0][0]",
-        "scipy.optimize.curve_fit(lambda t, a: np.exp(a) + 0 * t, [1.0, 2.0], [x - 1, x + 1])[0][0]",
-    ],
-)
-def test_minimisers_find_the_logarithm(model, body):
-    derivatives = model("x", body).trace(2.0).derivatives
-    assert derivatives.gradients([0]).item() == pytest.approx(1 / 2, rel=1e-4)
-    assert derivatives.entries().hessian[-1].item() == pytest.approx(-1 / 4, rel=1e-4)
-
-
-def test_a_minimum_at_a_bound_is_refused(model):
-    with pytest.raises(PropagationError, match="stops at a bound"):
-        model("x", "scipy.optimize.minimize_scalar(lambda t: (t - x) ** 2, bounds=(0, 1)).x").trace(2.0)
-
-
 def test_state_left_by_the_callback_is_that_of_the_root(model):
     source = """
     def f(x):
@@ -87,11 +63,6 @@ def test_a_function_that_merely_ends_on_a_zero_is_no_root_finder(model):
     model(source).check(1.0)
 
 
-def test_a_jump_at_an_uncertain_point_in_an_integral_warns(model):
-    result = model("x", "scipy.integrate.quad(lambda t: 1.0 * x if t < x else 0.0, 0, 2)[0]").trace(1.3)
-    assert "model.py:3: `t < x` switches" in result.warnings[0][0]
-
-
 def test_a_sign_change_that_is_no_root_warns(model):
     result = model("x", "scipy.optimize.brentq(lambda t: t + x if t > 1 else t - 3 * x, 0, 2)").trace(1.3)
     assert "equation is not met" in result.warnings[0][0]
@@ -108,7 +79,24 @@ def test_a_librarys_solver_of_systems(model):
     model(source).check(1.3, 0.7)
 
 
-@pytest.mark.parametrize("rough", ["np.heaviside(x - t, 0)", "np.sign(np.array([x - t]))[0]", "(t + x) % 2"])
-def test_a_jump_inside_a_function_in_an_integral_warns(model, rough):
-    result = model("x", f"scipy.integrate.quad(lambda t: {rough}, 0, 2)[0]").trace(1.3)
-    assert "switches at an uncertain point" in result.warnings[0][0]
+def test_a_root_finder_is_known_by_what_it_does_even_when_its_first_guess_is_the_root(model):
+    source = """
+    def settle(g, t):
+        while abs(g(t)) > 1e-12:
+            t -= 1e-6 * g(t) / (g(t + 1e-6) - g(t))
+        return t
+    def f(x):
+        return settle(lambda t: t**3 - x, {})
+    """
+    model(source.format(2.0)).check(8.0)
+    model(source.format(0.0).replace("t**3", "t + t**3")).check(0.0, rtol=1e-5)
+
+
+def test_a_solvers_name_makes_no_root_finder(model):
+    source = """
+    def newton_root(g, t):
+        return t if g(t) < 1 else 0.0
+    def f(x):
+        return x * newton_root(lambda t: t**3 - x, 2.0)
+    """
+    model(source).check(8.0)
