@@ -1,7 +1,7 @@
 """Reading derivatives while a run is still going, so that a solver can control their error as it does the value's."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,19 +17,21 @@ _ROUNDING = 1e-14
 class Move:
     """Each slot's changes of first and second order, when some slots make one move."""
 
-    def __init__(self, tape: Tape, slots: Any, sizes: Any, start: int = 0) -> None:
-        """None of the `slots` is used before the node at `start`."""
-        self._done = start
-        self._store = np.zeros((2, tape.size))
-        self.include(tape, slots, sizes)
+    def __init__(self) -> None:
+        self._done: int | None = None  # how many nodes have been carried, once anything moves
+        self._store = np.zeros((2, 0))
 
-    def include(self, tape: Tape, slots: Any, sizes: Any) -> None:
-        """Move further slots, which nothing has used yet."""
-        self._make_room(tape.size)
-        self._store[0, slots] = sizes
+    def include(self, tape: Tape, slots: Any, sizes: Any, start: int) -> None:
+        """Move some slots, which no node before the one at `start` uses."""
+        if np.any(sizes):
+            self._make_room(tape.size)
+            self._store[0, slots] = sizes
+            self._done = start if self._done is None else self._done
 
     def changes(self, tape: Tape, slots: Any) -> Floats:
         """The first-order changes, then the second-order ones."""
+        if self._done is None:
+            return np.zeros((2, *np.shape(slots)))
         nodes = tape.nodes[self._done :]
         self._make_room(tape.size)
         _carry(nodes, *self._store)
@@ -69,17 +71,20 @@ def _carry_block(node: Node, first: Floats, second: Floats) -> None:
         second[out] += curvature * first[p] * first[q]
 
 
-# For each tape, a move of the uncertain inputs and one of the slots that have no error to scale them by.
-_MOVES: WeakKeyDictionary[Tape, dict[str, Move]] = WeakKeyDictionary()
+class _Moves(NamedTuple):
+    uncertain: Move
+    exact: Move  # of the slots that have no error to scale them by
 
 
-def _moves(tape: Tape) -> dict[str, Move]:
+_MOVES: WeakKeyDictionary[Tape, _Moves] = WeakKeyDictionary()
+
+
+def _moves(tape: Tape) -> _Moves:
     if tape not in _MOVES:
+        moves = _MOVES[tape] = _Moves(Move(), Move())
         inputs = np.arange(1, len(tape.half_widths) + 1)
-        sizes = {"uncertain": tape.half_widths, "exact": tape.half_widths == 0}
-        _MOVES[tape] = {
-            kind: Move(tape, inputs, own * _unequal(len(inputs))) for kind, own in sizes.items() if own.any()
-        }
+        moves.uncertain.include(tape, inputs, tape.half_widths * _unequal(len(inputs)), 0)
+        moves.exact.include(tape, inputs, (tape.half_widths == 0) * _unequal(len(inputs)), 0)
     return _MOVES[tape]
 
 
@@ -90,16 +95,14 @@ def _unequal(count: int) -> Floats:
 
 def unknowns(tape: Tape, count: int) -> Indices:
     """Slots that depend on nothing. An integral or an ODE that they enter controls its derivatives by them too."""
-    slots, moves = np.array([tape.add(()) for _ in range(count)]), _moves(tape)
-    if "exact" not in moves:
-        moves["exact"] = Move(tape, [], [], start=len(tape.nodes))
-    moves["exact"].include(tape, slots, _unequal(count))
+    slots = np.array([tape.add(()) for _ in range(count)])
+    _moves(tape).exact.include(tape, slots, _unequal(count), len(tape.nodes))
     return slots
 
 
 def orders(tape: Tape, values: Any, slots: Any) -> Floats:
     """Real numbers to second order. The axes are the move, the order from 0 to 2, and then those of `values`."""
-    return np.array([[values, *move.changes(tape, slots)] for move in _moves(tape).values()])
+    return np.array([[values, *move.changes(tape, slots)] for move in _moves(tape)])
 
 
 def rounding(sizes: Floats) -> Floats:

@@ -19,9 +19,9 @@ NEAR = 1e-4  # relative distance from a root at which a solver has converged
 @contextlib.contextmanager
 def provisionally(tape: Tape) -> Iterator[None]:
     """Forget decisions afterwards. Unlike in a search they are noted meanwhile, which an integral's switches need."""
-    forget = tape.checkpoint()
+    count = len(tape.decisions)
     yield
-    forget()
+    del tape.decisions[count:]
 
 
 @contextlib.contextmanager

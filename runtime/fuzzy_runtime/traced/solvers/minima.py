@@ -51,10 +51,11 @@ class Minimum:
     def solution(self) -> Any:
         """The point, with its derivatives."""
         tape, x = self._tape, self._x
-        with provisionally(tape):
-            local = [self._derivatives(axis) for axis in range(len(x))]
-            held = {axis: bound for axis in range(len(x)) if (bound := self._holder(axis, local[axis])) is not None}
-            steps = {axis: self._step(axis, local) for axis in range(len(x)) if axis not in held}
+        forget = tape.checkpoint()
+        local = [self._derivatives(axis) for axis in range(len(x))]
+        held = {axis: bound for axis in range(len(x)) if (bound := self._holder(axis, local[axis])) is not None}
+        steps = {axis: self._step(axis, local[axis]) for axis in range(len(x)) if axis not in held}
+        forget()  # Trial steps may go far from the minimum.
         found = dict(held)
         if steps:
             found |= zip(steps, self._free_parameters(held, steps), strict=True)
@@ -72,7 +73,8 @@ class Minimum:
         """The terms, and their changes of first and second order for a unit step along an axis."""
         tape, slots = self._tape, np.zeros(len(self._x), np.intp)
         slots[axis] = unknowns(tape, 1)[0]
-        move = Move(tape, slots[axis], 1.0, start=len(tape.nodes))
+        move = Move()
+        move.include(tape, slots[axis], 1.0, len(tape.nodes))
         terms = self._terms(attach(self._x.copy(), slots, tape))
         return np.array([plain(terms), *move.changes(tape, slots_of(terms))], float)
 
@@ -86,14 +88,14 @@ class Minimum:
         distance = abs(plain(bound) - self._x[axis])
         return bound if np.isfinite(distance) and distance * abs(curvature) < abs(slope) else None
 
-    def _step(self, axis: int, local: list[Floats]) -> float:
+    def _step(self, axis: int, local: Floats) -> float:
         """A step whose difference quotients are good. The parameter's size is only a first guess, since it may be 0."""
         guess = 1e-2 * abs(self._x[axis]) or 1e-2
         best = np.inf, guess
         for factor in (1 / 4, 16.0):
             step = guess
             for _ in range(16):
-                error = self._error(axis, step, local[axis])
+                error = self._error(axis, step, local)
                 if error < _EXACT:
                     return step
                 if error > 100 * best[0] and step != guess and best[0] < _USABLE:  # past the best

@@ -1,4 +1,4 @@
-"""Where an integrand changes from one branch to another, and how that point moves with the inputs."""
+"""Where an integrand or an ODE changes from one branch to another, and how that point moves with the inputs."""
 
 import itertools
 from collections import defaultdict
@@ -12,7 +12,7 @@ from ..values import pin, plain, tape_of, wrap
 from .equations import Equation, provisionally, watching
 
 _CLOSE = 1e-12  # relative width to which a switch is bracketed
-_MOST_SWITCHES = 200
+MOST_SWITCHES = 200
 
 
 class _Ways(set[Any]):
@@ -52,10 +52,8 @@ class Watched:
         self._samples: list[Sample] = []
 
     def __call__(self, t: Any) -> Any:
-        lines: defaultdict[str, Any] = defaultdict(_Ways)
-        with watching(self._tape, lines):
-            height = self._integrand(t)
-        self._samples.append(Sample(plain(t), {line: ways.in_order for line, ways in lines.items()}))
+        height, sample = sampled(self._tape, self._integrand, t)
+        self._samples.append(sample)
         return height
 
     def brackets(self) -> list[tuple[Sample, Sample]]:
@@ -67,10 +65,13 @@ class Watched:
         found, brackets = list[Switch](), self.brackets()
         for left, end in brackets:
             while line := left.parting(end):
-                if max(len(found), len(brackets)) > _MOST_SWITCHES:
+                if max(len(found), len(brackets)) > MOST_SWITCHES:
                     return [Switch(line, left.t, end.t, None)]
                 before, left = self._narrowed(left, end)
-                found.append(Switch(before.parting(left) or line, before.t, left.t, self._point(before.t, left.t)))
+                # Either end of the bracket may be an exact tie, whose path does not tell its branch.
+                place, clearance = (before.t + left.t) / 2, 10 * (left.t - before.t)
+                point = moving_point(self._tape, self._integrand, place + clearance, place)
+                found.append(Switch(before.parting(left) or line, place - clearance, place + clearance, point))
         return found
 
     def show_outer_integral(self) -> None:
@@ -86,25 +87,35 @@ class Watched:
         width = _CLOSE * max(abs(left.t), abs(right.t))
         with self._tape.searching():
             while right.t - left.t > width:
-                self((left.t + right.t) / 2)
-                middle = self._samples.pop()
+                _, middle = sampled(self._tape, self._integrand, (left.t + right.t) / 2)
                 left, right = (left, middle) if left.parting(middle) else (middle, right)
         return left, right
 
-    def _point(self, before: float, after: float) -> Any:
-        """The switch is a root of the margin of the decision that is all but a tie there."""
-        tape = self._tape
 
-        def margin(t: Any) -> Any:
-            with provisionally(tape), watching(tape, defaultdict(set)):  # so that an inner integral shows its paths
-                count = len(tape.decisions)
-                self._integrand(t)
-                return _least_margin(tape, tape.decisions[count:])
+def sampled(tape: Tape, function: Callable[..., Any], t: Any, *rest: Any) -> tuple[Any, Sample]:
+    """A function's result, and the path that it took."""
+    lines: defaultdict[str, Any] = defaultdict(_Ways)
+    with watching(tape, lines):
+        result = function(t, *rest)
+    return result, Sample(plain(t), {line: ways.in_order for line, ways in lines.items()})
 
-        # A little way off, since an exact tie does not tell the weights of its two sides.
-        equation = Equation(tape, margin, after + 10 * (after - before))
-        point = equation.solution() if np.isfinite(equation.error).all() else None
-        return pin((before + after) / 2, point) if tape_of(point) else None
+
+def moving_point(tape: Tape, function: Callable[[Any], Any], beside: float, place: float) -> Any:
+    """`place`, with the derivatives of the function's switch there, or None if they cannot be found.
+
+    The switch is a root of the margin of the decision that is all but a tie at `beside`. That is a little way off,
+    since an exact tie does not tell the weights of its two sides.
+    """
+
+    def margin(t: Any) -> Any:
+        with provisionally(tape):
+            count = len(tape.decisions)
+            sampled(tape, function, t)
+            return _least_margin(tape, tape.decisions[count:])
+
+    equation = Equation(tape, margin, beside)
+    point = equation.solution() if np.isfinite(equation.error).all() else None
+    return pin(place, point) if tape_of(point) else None
 
 
 @np.errstate(all="ignore")

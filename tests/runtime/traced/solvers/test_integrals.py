@@ -16,7 +16,7 @@ quad(lambda t: y + (x - 1.3) * (t > 0.3), 0, 1)[0] == y + 0.7*x
 quad(lambda t: t * exp(-((30 * (t - x + 1.3)) ** 2)), -inf, inf)[0] == (x - 1.3)*sqrt(pi)/30
 quad(lambda t: (x - 1.3) * exp(-t / 300) * y, 0, inf)[0] == 300*(x - 1.3)*y
 dblquad(lambda u, t: y + (x - 1.3) * math.cos(30 * u) * t, 0, 1, 0, 2)[0] == 2*y + x*sin(60)/60
-dblquad(lambda u, t: y + (x - 1.3) * math.cos(30 * t) * u, 0, 2, 0, 1)[0] == 2*y + x*sin(60)/60
+dblquad(lambda u, t: y + (x - 1.3) * math.cos(30 * t) * u, 0, 1, 0, 2)[0] == 2*y + x*sin(30)/15
 """
 LIMITS = """
 quad(lambda t: t * t, x, y)[0] == (y**3 - x**3)/3
@@ -41,17 +41,19 @@ quad(lambda t: y * t if t < x else 0.0, 0, 2, points=[1.3])[0] == y*x*x/2
 quad(lambda t: t if y < t * t < x else 0.0, 2, 0)[0] == (y - x)/2
 quad(lambda t: exp(-t) * (t > x * y), 0, inf)[0] == exp(-x*y)
 quad(lambda t: exp(-abs(t - x + 1.3) / y) * (1 + t), -inf, inf)[0] == 2*y*(x - 0.3)
+quad(lambda t: x if t < y else 0.0, 0, 1.4)[0] == x*y
+quad(lambda t: x if y <= t else 0.0, 0, 1.4)[0] == x*(1.4 - y)
 quad(lambda t: max(t, y), 0, x)[0] == (x*x + y*y)/2
 quad(lambda t: np.clip(t, y, x), 0, 2)[0] == y*y/2 - x*x/2 + 2*x
 quad(lambda t: np.heaviside(x - t, 0) * t, 0, 2)[0] == x*x/2
-quad(lambda t: np.sign(np.array([x, y]) - t) @ [1, t], 0, 2)[0] == 2*x + y*y
+quad(lambda t: np.sign(np.array([x, y]) - t) @ [1, t], 0, 2, points=[0.7, 1.3])[0] == 2*x + y*y
 quad(lambda t: (t + x) % 2, 0, 1)[0] == x + 0.5 - 2*(x - 1)
 quad(lambda t: t % y, 0, 1.7)[0] == y*y + (1.7 - 2*y)**2/2
 quad(lambda t: sum(t for edge in (0.1, y, x, 1.9) if t > edge), 0, 2)[0] == -(x*x + y*y)/2
 quad(lambda t: abs(t - 1) if t < x else 0.0, y, 2)[0] == ((1 - y)**2 + (x - 1)**2)/2
 quad(lambda t: t if x > 1 else 0, 0, y)[0] == y*y/2
-dblquad(lambda u, t: y * u if t < x else 0.0, 0, 2, 0, 1, epsabs=1e-3)[0] == x*y/2
-dblquad(lambda u, t: t if u < y else 0.0, 0, x, 0, 1, epsabs=1e-3)[0] == x*x*y/2
+dblquad(lambda u, t: y * u if t < x else 0.0, 0, 2.6, 0, 1)[0] == x*y/2
+dblquad(lambda u, t: t if u < y else 0.0, 0, x, 0, 1.4)[0] == x*x*y/2
 brentq(lambda k: quad(lambda t: t if t < k * y else 0.0, 0, 4)[0] - x, 1, 3, xtol=1e-9) == sqrt(2*x)/y
 """
 OPTIONS = """

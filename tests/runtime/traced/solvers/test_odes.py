@@ -26,6 +26,12 @@ solve_ivp(lambda t, u: -x * u, (0, 9), [2], events=lambda t, u: u[0] - y, rtol=1
 hit = lambda t, u, g: u[0]; hit.terminal = True; solve_ivp(lambda t, u, g: [u[1], -g], (0, 9), [x, 0], events=[hit], args=(y,)).y[1, -1] == -sqrt(2*x*y)
 hit = lambda t, u: u[0] - x; hit.terminal = True; solve_ivp(lambda t, u: [t * y], (0, 9), [0], events=hit).t[-1] == sqrt(2*x/y)
 solve_ivp(lambda t, u: [1, t * y], (0, 9), [0, 0], events=lambda t, u: u[0] - x, t_eval=[9]).y_events[0][0, 1] == y*x*x/2
+solve_ivp(lambda t, u: [t if t < x else y], (0, 2), [0], rtol=1e-6).y[0, -1] == x*x/2 + y*(2 - x)
+solve_ivp(lambda t, u: [y if u[0] < x else -u[0] + 4], (0, 3), [0], rtol=1e-6).y[0, -1] == 4 + (x - 4)*exp(x/y - 3)
+solve_ivp(lambda t, u: np.minimum(u, x), (0, 2), [y], rtol=1e-6).y[0, -1] == x + x*(2 - log(x/y))
+solve_ivp(lambda t, u: -1 - y * y * u * abs(u), (0, 2), [x], rtol=1e-6).y[0, -1] == -tanh(2*y - atan(x*y))/y
+odeint(lambda u, t: y if t < x else 0, 0, [0, 1.3, 2], tcrit=[1.3, 2])[-1, 0] == x*y
+odeint(lambda u, t: y if t > x else t, 0, [2, 0])[-1, 0] == -x*x/2 - y*(2 - x)
 odeint(lambda u, t, k: -k * u, 1.0, [0, y / 2, y], args=(x,))[-1, 0] == exp(-x*y)
 odeint(lambda t, u: [-2 * x * t * u[0], 1], [1, 0], [0, y**0.5], tfirst=True)[-1, 0] == exp(-x*y)
 odeint(lambda u, t: -x * u, [1], np.linspace(0, y, 50), Dfun=lambda u, t: [[-x]], full_output=True)[0][-1, 0] == exp(-x*y)
@@ -44,9 +50,9 @@ def test_against_closed_forms(closed_form, line):
     closed_form(line, rtol=3e-6)
 
 
-def test_a_switch_at_an_uncertain_time_warns(model):
-    result = model("x", "scipy.integrate.solve_ivp(lambda t, u: [1.0 if t < x else 0.0], (0, 2), [0]).y[0, -1]")
-    assert "`t < x` switches" in result.trace(1.3).warnings[0][0]
+def test_a_solution_that_slides_along_a_switch_warns(model):
+    result = model("x", "scipy.integrate.solve_ivp(lambda t, u: [1 if u[0] < x else -1], (0, 1.30001), [0]).y[0, -1]")
+    assert "`u[0] < x` switches" in result.trace(1.3).warnings[0][0]
 
 
 def test_a_loose_solution_warns(model):
