@@ -8,13 +8,14 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from ..interception.calls import callee
+from ..interception.differences import WHOLE_MODEL
 from ..interception.registry import When, handles
 from ..operations import underived
 from ..recording.tape import CURRENT, Tape
 from ..values import as_array, is_measured, pin, plain, stand_ins, tape_of, writable
 from .equations import watching
 
-REMEDY = "Allow finite differences with --numeric MODULE.FUNCTION"
+REMEDY = f"Allow finite differences with --numeric {WHOLE_MODEL}"
 _AS_GIVEN = ("args", "kwargs", "callback", "method")  # scipy only hands these on, or they return no number
 _FAINT = 1e-30
 

@@ -7,8 +7,9 @@ import pytest
 import scipy.integrate
 import scipy.optimize
 
-from fuzzy_runtime.errors import PropagationError
+from fuzzy_runtime import Measurement, PropagationError
 from fuzzy_runtime.traced.solvers.arguments import KNOWN
+from fuzzy_transpile import load
 
 REFUSED = {"scipy.optimize.minimize": {"constraints"}}
 # The functions to which scipy hands on its further keywords, and the arguments that it fills in itself.
@@ -63,6 +64,47 @@ def test_constraints_are_refused_only_if_anything_is_measured(model, constraint)
 def test_an_array_that_scipy_would_add_to_the_unknown_is_refused(model):
     with pytest.raises(PropagationError, match="needs a tuple"):
         model("x", "scipy.optimize.brent(lambda t: (t - 1) ** 2, args=np.array([x]))").trace(1.3)
+
+
+@pytest.mark.parametrize(
+    ("body", "slope"),
+    [
+        ("minimize(lambda p: p[0] ** 2, [2.0], constraints={'type': 'ineq', 'fun': lambda p: p[0] - x}).x[0]", 1.0),
+        ("curve_fit(lambda t, a: a * t, [1.0], [2.0], sigma=[x], absolute_sigma=True)[1][0, 0]", 2 * 1.3),
+        ("solve_ivp(lambda t, u: 1j * u, (0, x), [1 + 0j], rtol=1e-10, atol=1e-12).y[0, -1].imag", np.cos(1.3)),
+    ],
+)
+def test_the_advice_of_a_refusal_works_when_pasted(tmp_path, body, slope):
+    path = tmp_path / "model.py"
+    path.write_text(f"from scipy.integrate import *\nfrom scipy.optimize import *\ndef f(x):\n    return {body}\n")
+    x = Measurement(1.3, systematic=0.01)
+    with pytest.raises(PropagationError, match=r"model.py:4: .* --numeric model\.f$"):
+        load(path, ["f"]).f(x)
+    with pytest.warns(UserWarning, match="finite differences"):
+        assert load(path, ["f"], numeric=["model.f"]).f(x).gradient[0] == pytest.approx(slope, rel=1e-4)
+
+
+@pytest.mark.parametrize("share", [1e-3, 1e-2])
+@pytest.mark.parametrize(
+    "body",
+    [
+        "brentq(lambda t: math.exp(t) - x, 0, 5)",
+        "fsolve(lambda p: np.exp(p) - x, 1.0)[0]",
+        "curve_fit(lambda t, k: np.exp(k * t), T, x**T)[0][0]",
+        "least_squares(lambda p: np.exp(p * T) - x**T, [1.0]).x[0]",
+        "minimize(lambda p: np.exp(p[0]) - x * p[0], [0.0]).x[0]",
+        "quad(lambda t: 1 / t, 1, x)[0]",
+        "solve_ivp(lambda t, u: np.exp(-u), (1, x), [0.0]).y[0, -1]",
+        "odeint(lambda u, t: np.exp(-u), 0.0, [1, x])[-1, 0]",
+    ],
+)
+def test_default_tolerances_pass_the_probe(tmp_path, body, share):
+    path = tmp_path / "model.py"
+    imports = "import math\nimport numpy as np\nfrom scipy.integrate import *\nfrom scipy.optimize import *\n"
+    path.write_text(f"{imports}T = np.arange(5.0)\ndef f(x):\n    return {body}\n")
+    result = load(path, ["f"]).f(Measurement(1.3, systematic=1.3 * share))
+    assert not result.warnings
+    assert (result.gradient[0], result.hessian[0, 0]) == pytest.approx((1 / 1.3, -1 / 1.3**2), rel=1e-5)  # of log x
 
 
 SPREAD = """

@@ -43,6 +43,7 @@ quad(lambda t: exp(-t) * (t > x * y), 0, inf)[0] == exp(-x*y)
 quad(lambda t: exp(-abs(t - x + 1.3) / y) * (1 + t), -inf, inf)[0] == 2*y*(x - 0.3)
 quad(lambda t: x if t < y else 0.0, 0, 1.4)[0] == x*y
 quad(lambda t: x if y <= t else 0.0, 0, 1.4)[0] == x*(1.4 - y)
+quad(lambda t: np.interp(t - y, [0, 1, 2], [0, 1, 5]), 0, 2, points=[0.7, 1.7])[0] == 1.5 - y + 2*(1 - y)**2
 quad(lambda t: max(t, y), 0, x)[0] == (x*x + y*y)/2
 quad(lambda t: np.clip(t, y, x), 0, 2)[0] == y*y/2 - x*x/2 + 2*x
 quad(lambda t: np.heaviside(x - t, 0) * t, 0, 2)[0] == x*x/2
@@ -54,7 +55,8 @@ quad(lambda t: abs(t - 1) if t < x else 0.0, y, 2)[0] == ((1 - y)**2 + (x - 1)**
 quad(lambda t: t if x > 1 else 0, 0, y)[0] == y*y/2
 dblquad(lambda u, t: y * u if t < x else 0.0, 0, 2.6, 0, 1)[0] == x*y/2
 dblquad(lambda u, t: t if u < y else 0.0, 0, x, 0, 1.4)[0] == x*x*y/2
-brentq(lambda k: quad(lambda t: t if t < k * y else 0.0, 0, 4)[0] - x, 1, 3, xtol=1e-9) == sqrt(2*x)/y
+brentq(lambda k: quad(lambda t: t if t < k * y else 0, 0, 4, points=[k * y])[0] - x, 1, 3) == sqrt(2*x)/y
+brentq(lambda k: quad(lambda t: 1 if t < k * y else 0, 0, 2.6)[0] - x, 1.3 / 0.7, 3, xtol=1) == x/y
 """
 OPTIONS = """
 quad(lambda t: exp(-x * t), 0, inf, weight="cos", wvar=y)[0] == x/(x*x + y*y)
@@ -93,7 +95,7 @@ def test_the_derivative_by_an_exact_input_is_controlled_too(closed_form):
 
 
 def test_switches_past_counting_warn(model):
-    result = model("x", "scipy.integrate.quad(lambda t: abs(math.sin(400 * (t - x))), 0, 2)[0]").trace(1.3)
+    result = model("x", "scipy.integrate.quad(lambda t: 1.0 if math.sin(400 * t) < x else 0.0, 0, 2)[0]").trace(0.1)
     assert "switches at an uncertain point" in result.warnings[0][0]
 
 
