@@ -1,9 +1,13 @@
-"""Spoil a generated module one statement at a time. verify must catch each change that alters a result."""
+"""Spoil a generated module one statement at a time. verify must catch each change that alters a number, or that loses
+a decision."""
 
 import argparse
 import ast
 import itertools
+import math
 import os
+import re
+import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -21,12 +25,14 @@ FIXTURES = Path(__file__).parents[3] / "fixtures"
 # By default each statement is spoiled in one way, and of a long module about 16 statements are.
 EVERY = bool(os.environ.get("FUZZY_ALL_MUTANTS"))
 WAYS = ("({}) * 1.001", "-({})", "0.0", "({}) + 0.001", "1 / 0", "float('nan')")
+# A reach that is too long loses nothing.
+WAYS_OF_A_REACH = ("({}) * 0.5", "-({})", "0.0", "({}) * 0.99", "1 / 0", "float('nan')")
 GIVEN = argparse.Namespace(inputs=None, function=None, norm=None, alpha=None, order=None, trials=100)
 
 BRANCHY = """
 import math
 
-def _bend(a, b=2):
+def _scaled(a, b=2):
     if a > 40:
         return a * a * b, a
     return math.sin(a) / b, 3 * a
@@ -34,15 +40,25 @@ def _bend(a, b=2):
 def f(x, y, mode="plain"):
     if y < -5:
         raise ValueError("too low")
-    p, q = _bend(x * y)
+    p, q = _scaled(x * y)
     t = abs(x - y) + max(x, 2 * y)
     if mode == "raised":
         t = t + x**3 * y
     if x == 0.25:
         t = y * y
-    return {"sum": p + t, "other": q}
+    level = x
+    while level > 25:
+        level = level / 2 - y * y / 100
+    for k in range(3):
+        q = q + level / (k + 1)
+    return {"sum": p + t, "other": q + round(y / 7)}
 """
-POINTS = [(x, y, mode) for x in (0.25, 0.7, 2.0, 30.0) for y in (0.125, 1.0, 2.0, 20.0) for mode in ("plain", "raised")]
+POINTS = [
+    (x, y, mode)
+    for x in (0.25, 0.7, 2.0, 24.9, 30.0, 58.5)
+    for y in (-4.99, 0.125, 1.0, 2.01, 3.49, 19.9)
+    for mode in ("plain", "raised")
+]
 
 
 def mutants(code, most):
@@ -57,13 +73,57 @@ def mutants(code, most):
     ]
     for at, node in enumerate(statements[:: 1 if EVERY else len(statements) // most + 1]):
         start = ast.unparse(node).removesuffix(ast.unparse(node.value))
-        for way in ["0"] if start.endswith("|= ") else WAYS if EVERY else [WAYS[at % len(WAYS)]]:
+        ways = ("False",) if start.startswith("undecided") else WAYS_OF_A_REACH if start.startswith("reach") else WAYS
+        for way in ways if EVERY else [ways[at % len(ways)]]:
             spoiled = " " * node.col_offset + start + way.format(ast.unparse(node.value))
             yield spoiled, "\n".join([*lines[: node.lineno - 1], spoiled, *lines[node.end_lineno :]])
 
 
-def observed(files, name, points):
-    """All that a user sees at these points."""
+def way_taken(namespace, name, point):
+    """The lines that the model runs on plain floats, and the outcome of each of its kinks and steps."""
+    way = []
+
+    def noting(builtin, outcome):
+        return lambda *operands: way.append(outcome(*operands)) or builtin(*operands)
+
+    def trace(frame, event, _):
+        if frame.f_globals is namespace:
+            way.append(frame.f_lineno)
+            return trace
+
+    namespace.update(abs=noting(abs, lambda x: x < 0), max=noting(max, float.__lt__), round=noting(round, round))
+    before = sys.gettrace()
+    sys.settrace(trace)
+    try:
+        namespace[name](**point)
+    except (ValueError, ArithmeticError) as error:
+        way.append(type(error))
+    finally:
+        sys.settrace(before)
+    return way
+
+
+def open_decisions(model, name, points):
+    """Each point with an input and the least half-width of it at which the model really goes another way."""
+    namespace, found = {}, []
+    exec(model.read_text("utf-8"), namespace)
+    for point in points:
+        own = way_taken(namespace, name, point)
+        for key in [key for key, each in point.items() if type(each) is float]:
+            for width in (abs(point[key]) * 1e-6 * 1.2**k for k in range(64)):  # Up to a tenth of the value.
+                if any(way_taken(namespace, name, point | {key: point[key] + d}) != own for d in (width, -width)):
+                    found.append((point, key, width))
+                    break
+    return found
+
+
+def flags(files, name, decisions):
+    expansion = getattr(files.import_generated(), name)._expansion
+    return [expansion.is_undecided(expansion.run(point.values(), {key: width})) for point, key, width in decisions]
+
+
+def numbers(files, name, points):
+    """All those that a user sees at these points."""
     public, seen = getattr(files.import_generated(), name), []
     for point in points:
         for uncertain in [*([key] for key in point), list(point)]:
@@ -73,21 +133,27 @@ def observed(files, name, points):
             }
             with warnings.catch_warnings(action="ignore"):
                 results = [leaf for _, leaf in leaves(public(**given)) if isinstance(leaf, Result)]
-            seen += [(r.value, r.interval, r.gradient.tolist(), r.hessian.tolist(), r.warnings) for r in results]
+            seen += [(r.value, r.interval, r.gradient.tolist(), r.hessian.tolist()) for r in results]
     return seen
 
 
 def survivors(model, name, points, most, monkeypatch):
-    monkeypatch.setattr(function, "_proved", lambda _: False)  # The slow part, which cannot fail an audit.
+    monkeypatch.setattr(function, "_proved", lambda _: False)  # A slow part, which cannot fail an audit.
     files = Files.read(model, None, Options())
     assert audit(files, GIVEN).passed
-    right, found, tried = observed(files, name, points), [], 0
+    right, decisions = numbers(files, name, points), open_decisions(model, name, points)
+    assert all(flags(files, name, decisions))
+    found, killed, harmless = [], 0, 0
     for line, code in mutants(files.code, most):
-        spoiled, tried = replace(files, code=code, problems=[]), tried + 1
-        verdicts = audit(spoiled, GIVEN).verdicts
-        if not any(each.failures for each in verdicts) and observed(spoiled, name, points) != right:
+        spoiled = replace(files, code=code, problems=[])
+        if any(each.failures for each in audit(spoiled, GIVEN).verdicts):
+            killed += 1
+        elif numbers(spoiled, name, points) == right and all(flags(spoiled, name, decisions)):
+            harmless += 1
+        else:
             found.append(line)
-    assert tried >= 5
+    print(f"{killed} killed, {harmless} harmless, {len(found)} survived; {len(decisions)} open decisions")
+    assert killed >= 3
     return found
 
 
@@ -102,9 +168,11 @@ def test_no_spoiled_line_of_a_fixture_survives(folder, write, monkeypatch):
     assert survivors(model, case.function.__name__, [point, moved], 16, monkeypatch) == []
 
 
-def test_no_spoiled_line_of_a_helper_a_branch_or_an_edge_survives(write, monkeypatch):
+def test_no_spoiled_line_of_a_helper_a_branch_or_a_loop_survives(write, monkeypatch):
     points = [dict(zip(("x", "y", "mode"), each, strict=True)) for each in POINTS]
-    assert survivors(write("model.py", BRANCHY), "f", points, 25, monkeypatch) == []
+    model = write("model.py", BRANCHY)
+    assert len(open_decisions(model, "f", points)) > 50
+    assert survivors(model, "f", points, 25, monkeypatch) == []
 
 
 @pytest.mark.parametrize(
