@@ -87,9 +87,10 @@ def way_taken(namespace, name, point):
         return lambda *operands: way.append(outcome(*operands)) or builtin(*operands)
 
     def trace(frame, event, _):
-        if frame.f_globals is namespace:
-            way.append(frame.f_lineno)
-            return trace
+        if frame.f_globals is not namespace:
+            return None
+        way.append(frame.f_lineno)
+        return trace
 
     namespace.update(abs=noting(abs, lambda x: x < 0), max=noting(max, float.__lt__), round=noting(round, round))
     before = sys.gettrace()

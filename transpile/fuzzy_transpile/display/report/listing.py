@@ -8,8 +8,12 @@ from dataclasses import dataclass, field
 from ...compiler.header import copy_lines
 from ...compiler.read.source import Source
 
-_QUOTE = re.compile(r"\s*# (.+?\.\w+):(\d+)(?:  (.*))?")
-_SECTION = re.compile(r"\s*# ((?:Sensitivity coefficients|Second derivatives|Decisions)(?:[,:].*)?)")
+_QUOTE = re.compile(r"\s*# (.+?\.\w+):(\d+)(?:  (.*)|, continued)?")
+_HEADINGS = (
+    *("Sensitivity coefficients", "Second derivatives", "Decisions"),
+    *("The derivatives that the loop starts with", "The chain rule", "For the next pass"),
+)
+_SECTION = re.compile(rf"\s*# ((?:{'|'.join(_HEADINGS)})(?:[,:].*)?)")
 
 
 @dataclass
@@ -87,3 +91,9 @@ def reasons_for_tracing(code: str, function: str) -> list[str]:
     """What the generated module's header says of the function."""
     found = re.search(rf"^# {re.escape(function)}: .*(\n#  +.*)*", code, re.MULTILINE)
     return [line.lstrip("# ") for line in found[0].split("\n")] if found else []
+
+
+def legend(code: str) -> str:
+    """The generated module's own explanation of its names."""
+    found = re.search(r"^# -+ The derivatives -+\n((?:#.*\n)*)", code, re.MULTILINE)
+    return " ".join(line.lstrip("# ") for line in found[1].splitlines()) if found else ""

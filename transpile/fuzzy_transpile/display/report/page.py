@@ -18,7 +18,7 @@ from ...version import __version__
 from .. import verdicts
 from ..results import Limits, conformity, with_unit
 from . import plots
-from .listing import listings, reasons_for_tracing
+from .listing import legend, listings, reasons_for_tracing
 
 _MOST_IN_DETAIL = 12
 _MOST_ROWS = 200
@@ -47,6 +47,7 @@ def page(audit: Audit, limits: Limits) -> str:
         ],
         most_rows=_MOST_ROWS,
         listings=listings(files.source, files.code, name),
+        legend=legend(files.code),
         form=reasons_for_tracing(files.code, name) if name else [],
         inputs=case and case.inputs.file.path.read_text("utf-8-sig", "replace").rstrip().split("\n"),
         hashes=_hashes(audit),

@@ -61,7 +61,7 @@ def _multiples_that_reach(margins: Sequence[Step], derivatives: Any, direction: 
     # A little more than the margin, since the generated code finds it and its reach in floats.
     sizes = np.array([sum(abs(side.value) for side in margin.operands) for margin in margins])
     needed = 1.0001 * np.abs([margin.value for margin in margins]) + 1e-12 * (sizes + slope + curvature)
-    return 2 * needed / (slope + np.sqrt(slope**2 + 2 * curvature * needed))
+    return 2 * needed / (slope + np.hypot(slope, np.sqrt(2 * curvature) * np.sqrt(needed)))
 
 
 def _matters(visit: Visit, at: int) -> bool:

@@ -117,7 +117,7 @@ def whole_quotient(compute: Callable[[Any, Any], Any], x: Any, y: Any) -> Any:
     value = compute(concrete(x), concrete(y))
     if Symbolic not in (type(x), type(y)) or type(quotient := binary("truediv", x, y)) is not Symbolic:
         return value
-    return quotient.run.jump(quotient.step, lambda at: compute(at, 1.0), value)
+    return quotient.run.jump(quotient.step, lambda at: compute(at, 1.0), value, of_quotient=True)
 
 
 def valued(number: Any, value: Any) -> Any:

@@ -66,22 +66,29 @@ class Run:
             self.kink |= self.library_depth > 0
         return self._is_reversed(Decision(place, lambda: margin, result))
 
-    def jump(self, position: Step, staircase: Callable[[float], Any], value: Any) -> Any:
+    def jump(self, position: Step, staircase: Callable[[float], Any], value: Any, *, of_quotient: bool = False) -> Any:
         """Note that `value` is a staircase's at that position. Return it, or if it is to be reversed, the next one."""
         if not math.isfinite(position.value):
             return value
 
         @functools.cache
+        def nearest() -> Step:
+            return Step("constant", (), _nearest_jump(staircase, position.value))
+
         def margin() -> Step:
-            return _difference(position, Step("constant", (), _nearest_jump(staircase, position.value)))
+            if not of_quotient:
+                return _difference(position, nearest())
+            x, y = position.operands  # x - k·y is linear, where x / y - k is not.
+            return _difference(x, Step("mul", (nearest(), y), nearest().value * y.value))
 
         place = self._place()
         is_first = not any((place, sign) in self.comparisons for sign in (-1, 0, 1))
-        if is_first and math.isfinite(distance := margin().value):
-            is_on_it = abs(distance) <= 2 * math.ulp(position.value)
-            self.comparisons[place, 0 if is_on_it else int(math.copysign(1, distance))] = margin()
+        if is_first and math.isfinite(nearest().value):
+            distance = _difference(position, nearest())
+            is_on_it = abs(distance.value) <= 2 * math.ulp(position.value)
+            self.comparisons[place, 0 if is_on_it else int(math.copysign(1, distance.value))] = distance
             self.tie |= is_on_it
-        return staircase(margin().operands[1].value) if self._is_reversed(Decision(place, margin)) else value
+        return staircase(nearest().value) if self._is_reversed(Decision(place, margin)) else value
 
     def forget_comparisons(self, half_width: Step, ends: list[Step]) -> None:
         """Drop those that only serve the generated flag, since they lead to no other value or derivative."""
