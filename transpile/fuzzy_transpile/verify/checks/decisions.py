@@ -60,7 +60,7 @@ def _multiples_that_reach(margins: Sequence[Step], derivatives: Any, direction: 
     curvature = derivatives[:, 1:, 1:] @ direction @ direction
     # A little more than the margin, since the generated code finds it and its reach in floats.
     sizes = np.array([sum(abs(side.value) for side in margin.operands) for margin in margins])
-    needed = 1.0001 * np.abs([margin.value for margin in margins]) + 1e-12 * (sizes + slope + curvature)
+    needed = 1.0001 * np.abs([margin.value for margin in margins]) + 1e-12 * (sizes + slope + curvature) + 1e-300
     return 2 * needed / (slope + np.hypot(slope, np.sqrt(2 * curvature) * np.sqrt(needed)))
 
 

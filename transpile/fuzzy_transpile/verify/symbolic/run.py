@@ -72,8 +72,12 @@ class Run:
             return value
 
         @functools.cache
+        def sides() -> tuple[float, float]:
+            return _nearest_jump(staircase, position.value)
+
         def nearest() -> Step:
-            return Step("constant", (), _nearest_jump(staircase, position.value))
+            # Of the two neighbouring floats the round one, such as 0 and not 5e-324.
+            return Step("constant", (), min(sides(), key=lambda side: len(repr(side))))
 
         def margin() -> Step:
             if not of_quotient:
@@ -88,7 +92,7 @@ class Run:
             is_on_it = abs(distance.value) <= 2 * math.ulp(position.value)
             self.comparisons[place, 0 if is_on_it else int(math.copysign(1, distance.value))] = distance
             self.tie |= is_on_it
-        return staircase(nearest().value) if self._is_reversed(Decision(place, margin)) else value
+        return staircase(sides()[1]) if self._is_reversed(Decision(place, margin)) else value
 
     def forget_comparisons(self, half_width: Step, ends: list[Step]) -> None:
         """Drop those that only serve the generated flag, since they lead to no other value or derivative."""
@@ -115,15 +119,16 @@ def _difference(left: Step, right: Step) -> Step:
     return Step("sub", (left, right), left.value - right.value)
 
 
-def _nearest_jump(staircase: Callable[[float], Any], x: float) -> float:
-    """The nearest float at which a monotonic staircase has another value. A search needs no formula for it."""
-    level, distance, found = staircase(x), math.ulp(x), list[float]()
+def _nearest_jump(staircase: Callable[[float], Any], x: float) -> tuple[float, float]:
+    """The floats before and beyond a monotonic staircase's nearest jump. A search needs no formula for it."""
+    level, distance = staircase(x), math.ulp(x)
+    found: list[tuple[float, float]] = []
     while not found and distance < 1e300:
         for far in (x - distance, x + distance):
             near = x
             if staircase(far) != level:
                 while (middle := (near + far) / 2) not in (near, far):
                     near, far = (middle, far) if staircase(middle) == level else (near, middle)
-                found.append(far)
+                found.append((near, far))
         distance *= 16
-    return min(found, key=lambda jump: abs(jump - x), default=math.inf)
+    return min(found, key=lambda sides: abs(sides[1] - x), default=(math.inf, math.inf))
