@@ -1,8 +1,8 @@
 """Expressions as polynomials in symbols that stand for their parts, and a test of whether one is identically 0.
 
-A symbol is a variable, a sum that has been given a name, or a function's value. It may be tied to earlier symbols by
-one relation, symbolⁿ = polynomial: that of a named sum, of a root, or cos² = 1 - sin². A polynomial is shown to be 0 by
-using those relations, latest first, until no term is left. So nothing is ever written out that need not be.
+A symbol is a variable, the name of a polynomial, or a function's value. It may be tied to earlier symbols by one
+relation, symbolⁿ = polynomial: that of a name, of a root, or cos² = 1 - sin². A polynomial is shown to be 0 by using
+those relations, latest first, until no term is left. So nothing is ever written out that need not be.
 
 Each symbol also has a value at one point, to 60 digits. That only chooses what to try: "yes" rests on exact
 arithmetic alone.
@@ -29,7 +29,7 @@ _QUOTIENTS = {sympy.tan: sympy.sin(X) / sympy.cos(X), sympy.tanh: sympy.sinh(X) 
 @dataclass(frozen=True)
 class Symbol:
     value: Decimal
-    formula: Any = None  # In X, Y, ..., which stand for the operands. A variable has none, and a named sum has X.
+    formula: Any = None  # In X, Y, ..., which stand for the operands. A variable has none, and a name has X.
     operands: Sequence[Polynomial] = ()
     relation: tuple[int, Polynomial] | None = None  # That power of the symbol is this polynomial.
 
@@ -38,28 +38,32 @@ class Identities:
     def __init__(self, arithmetic: Arithmetic) -> None:
         self.arithmetic = arithmetic
         self.symbols: list[Symbol] = []
-        self._named: dict[frozenset[Any], tuple[int, Fraction]] = {}
+        self._by_size: dict[str, int] = {}  # The first symbol whose value has that size.
         self._functions: dict[Any, list[tuple[int, list[Decimal]]]] = {}  # By formula, with the operands' values.
 
     def variable(self, value: Decimal) -> Polynomial:
         return symbol(self._add(Symbol(value)))
 
     def named(self, polynomial: Polynomial) -> Polynomial:
-        """A sum as one term: a multiple of a symbol that stands for it."""
-        if len(polynomial) > 1 and (key := _up_to_a_factor(polynomial)) not in self._named:
-            if self._vanishes(polynomial):
-                return polynomial  # It may be 0 everywhere, so it must never be divided by.
-            number = self._add(Symbol(self._value(polynomial), X, [polynomial], (1, polynomial)))
-            self._named[key] = number, polynomial[min(polynomial)]
-        return self.recognised(polynomial)
+        """As a multiple of one symbol, which is new unless an earlier one is the same."""
+        polynomial = self.recognised(polynomial)
+        # What vanishes at the point may be 0 everywhere, so it must never be divided by.
+        if _is_short(polynomial) or self._vanishes(polynomial):
+            return polynomial
+        return symbol(self._add(Symbol(self._value(polynomial), X, [polynomial], (1, polynomial))))
 
     def recognised(self, polynomial: Polynomial) -> Polynomial:
-        """The same, but only if it has a name already."""
-        self.arithmetic.spend(len(polynomial))
-        if len(polynomial) < 2 or not (known := self._named.get(_up_to_a_factor(polynomial))):
+        """As 0, or as plus or minus an earlier symbol, if it can be shown to be that."""
+        if _is_short(polynomial):
             return polynomial
-        number, leading = known
-        return {((number, 1),): polynomial[min(polynomial)] / leading}
+        if self._vanishes(polynomial):
+            return {} if self.is_zero(polynomial) else polynomial
+        value = self._value(polynomial)
+        if (number := self._by_size.get(_size(value))) is not None:
+            same: Polynomial = {((number, 1),): Fraction(1 if value * self.symbols[number].value > 0 else -1)}
+            if self.is_zero(self.arithmetic.difference(polynomial, same)):
+                return same
+        return polynomial
 
     def of(self, formula: Any, operands: Sequence[Polynomial]) -> Polynomial:
         """A formula of sympy's in x0, x1, ..., with the operands put in for those."""
@@ -136,7 +140,7 @@ class Identities:
         if whole == 1 and not fraction and not rest:
             return base
         if whole < 0:
-            base = self.named(base)
+            base = self.named(base) if len(base) > 1 else base
             if self._vanishes(base):
                 raise NoProof
         result = self.arithmetic.power(base, whole)
@@ -146,7 +150,7 @@ class Identities:
         return self.arithmetic.product(result, self._function(X**Y, [base, rest])) if rest else result
 
     def without_names(self, polynomial: Polynomial) -> Polynomial:
-        """With each term that is a multiple of a named sum written out."""
+        """With each term that is a multiple of a name written out."""
         terms = []
         for monomial, coefficient in polynomial.items():
             term = {monomial: coefficient}
@@ -188,6 +192,7 @@ class Identities:
     def _add(self, new: Symbol) -> int:
         if not new.value.is_finite() or not new.value:  # Its terms would all seem to vanish.
             raise NoProof
+        self._by_size.setdefault(_size(new.value), len(self.symbols))
         self.symbols.append(new)
         return len(self.symbols) - 1
 
@@ -209,6 +214,11 @@ class Identities:
         return abs(sum(terms, Decimal(0))) <= _NEGLIGIBLE * sum(map(abs, terms), Decimal(0))
 
 
-def _up_to_a_factor(polynomial: Polynomial) -> frozenset[Any]:
-    leading = polynomial[min(polynomial)]
-    return frozenset((monomial, coefficient / leading) for monomial, coefficient in polynomial.items())
+def _is_short(polynomial: Polynomial) -> bool:
+    """Whether it is a number, or a multiple of one symbol."""
+    exponents = [exponent for monomial in polynomial for _, exponent in monomial]
+    return len(polynomial) <= 1 and exponents in ([], [1])
+
+
+def _size(value: Decimal) -> str:
+    return f"{abs(value):.30e}"

@@ -64,15 +64,6 @@ class Arithmetic:
             result = self.product(result, base)
         return result
 
-    def partials(self, polynomial: Polynomial) -> dict[int, Polynomial]:
-        """Its derivative by each symbol that it holds."""
-        found: dict[int, Polynomial] = {}
-        for monomial, coefficient in polynomial.items():
-            self.spend(len(monomial))
-            for number, exponent in monomial:
-                found.setdefault(number, {})[_times(monomial, ((number, -1),))] = coefficient * exponent
-        return found
-
 
 def by_powers(polynomial: Polynomial, number: int) -> dict[int, Polynomial]:
     """The factor of each power of one symbol."""
