@@ -48,15 +48,24 @@ def test_the_page_has_its_parts_and_needs_nothing_else(report, cli):
     assert len(ids) == len(set(ids)) > 0
 
 
-def test_each_statement_stands_beside_its_derivatives(report):
+def test_each_statement_stands_beside_its_own_lines_and_the_sections_stand_apart(report, write):
+    write("model.py", POWER.replace("return v * i", "loss = v * i / r\n    return v * i + abs(loss) * r"))
     assert report().status == 0
-    rows = re.findall(
-        r'<div class="row"><div class="model">(.*?)</div><div>(.*)',
-        Page().html.replace("</div>\n</div><div>", "</div></div><div>"),
-    )
-    beside = {re.sub("<.*?>", " ", left).strip().split("  ")[0]: right for left, right in rows if left}
-    assert list(beside) == ["5", "6", "2"]
-    assert "v * i" in beside["6"] and "_dv" in beside["6"] and "v / r" in beside["2"]
+    listing = Page().html.partition("Source and generated code")[2].partition("<h2>")[0]
+    shown = []  # Each row's heading or line number, with its generated lines.
+    for row in re.split(r'(?=<h[34]>|(?<!</h4>\n)<div class="row(?: alone)?">)', listing):
+        title = re.match(
+            r'<h4>(.*)</h4>\n<div class="row alone">|<div class="row"><div class="model"><div class="line"><i>(\d+)',
+            row,
+        )
+        if title:
+            shown.append((title[1] or title[2], row))
+    own = dict(shown[:6])
+    assert list(own) == ["5", "6", "7", "Sensitivity coefficients", "Second derivatives", "Decisions"]
+    assert "dloss_dv = " in own["6"] and "c_v = " not in own["7"] and "c_v = " in own["Sensitivity coefficients"]
+    assert "c2_v_r = " in own["Second derivatives"] and "undecided |= " in own["Decisions"]
+    assert shown[6][0] == "2" and "result = v / r" in shown[6][1]  # The helper follows.
+    assert "dy_dx is the derivative" in listing
     assert "generated in memory" in Page().text and not Path("model_fuzzy.py").exists()
 
 
@@ -71,7 +80,7 @@ def test_limits(limits, word, report):
 def test_a_failed_verification_is_plain_and_decides_nothing(report, cli, write):
     assert cli("model.py").status == 0
     path = Path("model_fuzzy.py")
-    path.write_text(re.sub(r"(\n +dresult_dv = )", r"\g<1>0.5 * ", path.read_text("utf-8"), count=1), "utf-8")
+    path.write_text(re.sub(r"(\n +c_v = )", r"\g<1>0.5 * ", path.read_text("utf-8"), count=1), "utf-8")
     assert report("--limits", 0, 2).status == 1
     assert all(text in Page().text for text in ("FAILED", "dpower/dv is wrong", "undecided", "0.5 * "))
     write("model.py", POWER + "# changed\n")

@@ -4,9 +4,7 @@ a decision."""
 import argparse
 import ast
 import itertools
-import math
 import os
-import re
 import sys
 import warnings
 from dataclasses import replace
@@ -182,10 +180,11 @@ def test_no_spoiled_line_of_a_helper_a_branch_or_a_loop_survives(write, monkeypa
         ("a > 40", "a > 41"),
         ("y < -5", "y < -6"),
         ('mode == "raised"', 'mode == "raised "'),
-        ('inputs=["x", "y"]', 'inputs=["y", "x"]'),
-        ('"x x", "x y"', '"x y", "x x"'),
-        ("edges=True", "edges=False"),
-        ("|= 0b11", "|= 0b01"),
+        ('inputs="x y"', 'inputs="y x"'),
+        ('"xx .x x"', '"xx xx ."'),
+        ('reaches="x y"', 'reaches="y x"'),
+        ("undecided |= helper_undecided", "undecided &= helper_undecided"),
+        ("abs(a - 40) < reach_a", "abs(a - 41) < reach_a"),
     ],
 )
 def test_spoiled_conditions_and_layouts_are_caught(old, new, write):

@@ -145,7 +145,7 @@ def test_narrow_branches_are_found_and_impossible_ones_listed(verify):
 def test_extreme_scales_pass_and_can_fail(scale, verify):
     inputs = f'[inputs]\nv = {{ value = {scale}, std = "1%" }}\nr = {{ value = {3 * scale}, systematic = "1%" }}\n'
     assert verify(POWER, inputs)["passed"]
-    assert not verify(POWER, inputs, spoil=(r"(\n +d2current_dr2 = )", r"\g<1>1.000000001 * "))["passed"]
+    assert not verify(POWER, inputs, spoil=(r"(\n +c2_r_r = )", r"\g<1>1.000000001 * "))["passed"]
 
 
 def test_a_fault_as_small_as_rounding_is_caught(verify):
