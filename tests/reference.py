@@ -61,7 +61,7 @@ def results(returned):
 
 def traced(function):
     """The same model with its expanded code set aside."""
-    return fuzzy_runtime.model(function._origin, function.original)(function)
+    return fuzzy_runtime.model(function.origin, function.original)(function)
 
 
 def assert_derivatives(found, expected, rtol=1e-9):

@@ -57,6 +57,37 @@ def test_verify_judges_without_the_compiler_and_its_rules():
     assert "sympy" in loaded and [name for name in loaded if name.startswith(shut_out)] == []
 
 
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def test_the_transformer_uses_nothing_private_of_the_runtime():
+    def nodes(package):
+        for path in PACKAGES[package].rglob("*.py"):
+            yield from ((path, node) for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+
+    # A private name belongs to the runtime if it defines or assigns it.
+    private = set()
+    for _, node in nodes("fuzzy_runtime"):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            private.add(node.name)
+        elif isinstance(node, ast.Attribute | ast.Name) and isinstance(node.ctx, ast.Store):
+            private.add(node.attr if isinstance(node, ast.Attribute) else node.id)
+    private = set(filter(is_private, private))
+    assert {"_origin", "_evaluation", "_with", "_key"} <= private
+    used = [
+        f"{path.name}:{node.lineno} {ast.unparse(node)}"
+        for path, node in nodes("fuzzy_transpile")
+        if isinstance(node, ast.Attribute) and node.attr in private and ast.unparse(node.value) not in ("self", "cls")
+    ]
+    used += [
+        f"{module} imports {name}"
+        for module, name in imports("fuzzy_transpile")
+        if name.startswith("fuzzy_runtime.") and any(map(is_private, name.split(".")))
+    ]
+    assert used == []
+
+
 def test_a_module_that_has_moved_is_found_under_its_old_name():
     from fuzzy_runtime.settings import settings
 

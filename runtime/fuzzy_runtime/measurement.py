@@ -206,6 +206,27 @@ class Measurement:
         chosen = settings(norm, alpha)
         return FuzzyInterval(self.systematic, self._sigma(chosen), chosen.norm)
 
+    @property
+    def readings(self) -> Numbers | None:
+        """The series behind `from_readings`, along the last axis, or None."""
+        series: Numbers | None = self._readings
+        return series
+
+    def named(self, name: str) -> "Measurement":
+        """The same quantity under another label in the budget."""
+        return self._with(name=name)
+
+    def repeated(self, count: int) -> "Measurement":
+        """An array measurement `count` times over, along a new first axis: the same array for each row of a batch."""
+        parts = {key: getattr(self, key) for key in ("value", "systematic", "std", "sigma")}
+        return self._with(
+            **{key: np.broadcast_to(part, (count, *part.shape)) for key, part in parts.items() if np.ndim(part)}
+        )
+
+    def stated_correlation(self, other: "Measurement") -> float:
+        """The coefficient that `correlated` has given the two, and 0 if it has given none."""
+        return float(self._correlations.get(other._key, 0.0))
+
     def _sigma(self, chosen: Settings) -> Any:
         if self.std is not None:
             return self.std * (student(chosen.alpha, self.dof) / chosen.k)

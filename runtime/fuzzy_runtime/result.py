@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .method.derivatives import Floats
     from .method.evaluation import Evaluation
     from .method.gum import Gum
+    from .method.inputs import Inputs
 
 _MOST_BUDGET_ROWS = 2_000_000
 
@@ -67,10 +68,16 @@ class Result:
         return evaluation
 
     @property
-    def _settings(self) -> Settings:
+    def settings(self) -> Settings:
+        """The norm, α, order and coverage factor k under which it was evaluated."""
         call = self._call
         chosen: Settings = call[0]._settings if isinstance(call, tuple) else call.inputs.settings
         return chosen
+
+    @property
+    def first_inputs(self) -> Inputs:
+        """The measurements that it rests on, through any earlier results, with their tuples and correlations."""
+        return self._evaluation.inputs
 
     @property
     def _rows(self) -> list[int]:
@@ -86,7 +93,7 @@ class Result:
         """The error at the order asked for."""
         from .interval import FuzzyInterval
 
-        return FuzzyInterval(self._tuple[0], self._tuple[1], self._settings.norm)
+        return FuzzyInterval(self._tuple[0], self._tuple[1], self.settings.norm)
 
     @property
     def first_order(self) -> FuzzyInterval:
@@ -94,20 +101,20 @@ class Result:
         from .interval import FuzzyInterval
         from .method.propagation import tuples
 
-        if self._settings.order == 1:
+        if self.settings.order == 1:
             return self.fuzzy
         systematic, sigma = tuples(self._evaluation.g[self._rows], None, self._evaluation.inputs)
-        return FuzzyInterval(self._shaped(systematic), self._shaped(sigma), self._settings.norm)
+        return FuzzyInterval(self._shaped(systematic), self._shaped(sigma), self.settings.norm)
 
     @property
     def alpha(self) -> float:
         """The degree of belief at which `interval` is cut: 0.05 for 95 %."""
-        return float(self._settings.alpha)
+        return float(self.settings.alpha)
 
     @property
     def half_width(self) -> FloatOrArray:
         """Δ₀ + k(α)·σ."""
-        return self._tuple[0] + self._settings.k * self._tuple[1]
+        return self._tuple[0] + self.settings.k * self._tuple[1]
 
     @property
     def form(self) -> str:
@@ -307,7 +314,7 @@ def correlation_matrix(quantities: list[Result | Measurement]) -> Any:
     if any(not isinstance(each, Result | Measurement) or np.ndim(each.value) for each in quantities):
         raise PropagationError("correlation takes single results; pick an array's elements with result[i]")
     named = [each._evaluation.inputs.named() if isinstance(each, Result) else [("", "", each)] for each in quantities]
-    chosen = next((each._settings for each in quantities if isinstance(each, Result)), DEFAULT)
+    chosen = next((each.settings for each in quantities if isinstance(each, Result)), DEFAULT)
     inputs = Inputs([item for items in named for item in items], chosen)
     g = np.zeros((len(quantities), inputs.n))
     for row, each, items in zip(g, quantities, named, strict=True):

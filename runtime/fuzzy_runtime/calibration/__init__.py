@@ -122,8 +122,8 @@ class Calibration:
         part is divided by the lesser slope. The result warns if the corridor's coverage is under 1 − `alpha`.
         """
         raw = reading if isinstance(reading, Measurement) else Measurement(reading)
-        made = self._converted(raw, alpha, name, unit)
-        doubts = self._doubts(raw.value - raw.systematic, raw.value + raw.systematic)
+        made = self.converted(raw, alpha, name, unit)
+        doubts = self.doubts(raw.value - raw.systematic, raw.value + raw.systematic)
         more = f" ({len(doubts):,} readings are in doubt.)" if len(doubts) > 1 else ""
         return made._with(warnings=(*made.warnings, *(text + more for text in list(doubts.values())[:1])))
 
@@ -147,7 +147,7 @@ class Calibration:
             raise BadValue(f"{path} is damaged or was edited: {cause}. Calibrate again.") from None
         return made
 
-    def _converted(self, raw: Measurement, alpha: float, name: str | None, unit: str | None) -> Measurement:
+    def converted(self, raw: Measurement, alpha: float, name: str | None, unit: str | None) -> Measurement:
         """`measurement`, with only the warnings that hold whatever the reading."""
         if raw._correlations:
             raise BadValue("correlate the calibrated measurements, not the readings")
@@ -181,7 +181,7 @@ class Calibration:
             f"{100 * (1 - alpha):g} %. Calibrate with more readings."
         ]
 
-    def _doubts(self, low: Any, high: Any) -> dict[int, str]:
+    def doubts(self, low: Any, high: Any) -> dict[int, str]:
         """A text for each reading that has no inverse or lies outside the calibrated range, by its position."""
         low, high, first, last = np.ravel(low), np.ravel(high), self.y.min(), self.y.max()
         crossed = self._crossed(low) | self._crossed(high)

@@ -31,7 +31,7 @@ def spoil_gradient(monkeypatch, factor, where):
     right = Result.gradient.fget
 
     def gradient(self):
-        return right(self) * (factor if where(self._evaluation.inputs.value[0]) else 1)
+        return right(self) * (factor if where(self.first_inputs.value[0]) else 1)
 
     monkeypatch.setattr(Result, "gradient", property(gradient))
 

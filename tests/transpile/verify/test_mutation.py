@@ -117,7 +117,7 @@ def open_decisions(model, name, points):
 
 
 def flags(files, name, decisions):
-    expansion = getattr(files.import_generated(), name)._expansion
+    expansion = getattr(files.import_generated(), name).expansion
     return [expansion.is_undecided(expansion.run(point.values(), {key: width})) for point, key, width in decisions]
 
 

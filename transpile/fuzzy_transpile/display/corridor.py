@@ -36,7 +36,7 @@ def document(calibration: Calibration, reading: Sequence[float] | None, alpha: f
             "levin_width": levin.width,
             "levin_proper": levin.proper,
         }
-        content["warnings"] += calibration._doubts(reading[0], reading[-1]).values()
+        content["warnings"] += calibration.doubts(reading[0], reading[-1]).values()
     return plain(content)
 
 

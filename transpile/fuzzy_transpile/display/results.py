@@ -18,7 +18,7 @@ _MOST_INPUTS_WITH_HESSIAN = 2_000
 
 
 def document(case: LoadedModel, outputs: Sequence[Output], limits: Limits) -> Any:
-    chosen = case.function._settings
+    chosen = case.function.settings
     return plain(
         {
             "format": FORMAT,
@@ -73,7 +73,7 @@ def with_unit(text: str, unit: str | None) -> str:
 
 
 def show(case: LoadedModel, outputs: Sequence[Output], limits: Limits) -> None:
-    chosen = case.function._settings
+    chosen = case.function.settings
     for output in outputs:
         result, gum, unit = output.result, output.result.gum, output.unit
         print(f"{printable(output.name)} = {with_unit(str(result), unit)}")

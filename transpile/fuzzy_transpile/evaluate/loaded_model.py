@@ -68,7 +68,7 @@ class LoadedModel:
         return [self.path, self.inputs.file.path, *(path for each in self.entries.values() for path in each.files)]
 
     def arguments(self, rows: Rows | None = None) -> dict[str, Any]:
-        return self.inputs.arguments(self.function, self.function._settings.alpha, rows)
+        return self.inputs.arguments(self.function, self.function.settings.alpha, rows)
 
     def evaluate(self) -> list[Output]:
         args, kwargs = by_position(self.function, self.arguments())

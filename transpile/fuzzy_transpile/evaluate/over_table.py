@@ -151,10 +151,7 @@ def _repeated(entry: StatedInput, argument: Any, count: int) -> Any:
     if not isinstance(argument, Measurement):
         message = f"{entry.name} is a saved array, which --data cannot repeat for each row"
         raise entry.error(message, "Save its elements with run --save, and give each a parameter of its own.")
-    parts = {key: getattr(argument, key) for key in ("value", "systematic", "std", "sigma")}
-    return argument._with(
-        **{key: np.broadcast_to(part, (count, *part.shape)) for key, part in parts.items() if np.ndim(part)}
-    )
+    return argument.repeated(count)
 
 
 @dataclass

@@ -108,7 +108,7 @@ class InputsFile:
                         raise BadValue(f"the correlation of {' and '.join(sorted(pair))} is given twice")
             for group in _connected(pairs):
                 matrix = [[pairs.get(frozenset((a, b)), float(a == b)) for b in group] for a in group]
-                members = [arguments[name]._with(name=arguments[name].name or name) for name in group]
+                members = [arguments[name].named(arguments[name].name or name) for name in group]
                 arguments.update(zip(group, correlated(members, matrix), strict=True))
         except BadValue as error:
             raise self.file.error([key], str(error)) from None
@@ -132,7 +132,7 @@ class InputsFile:
                     if name in arguments:
                         remedy = "A plain value has no error, and a saved result carries its own correlations."
                     raise self.file.error([key], f"{name} is not a measured input", remedy)
-                if key == "simultaneous" and np.ndim(arguments[name]._readings) != 1:
+                if key == "simultaneous" and np.ndim(arguments[name].readings) != 1:
                     raise BadValue(f"simultaneous needs one series of readings for {name}. Or state correlations")
             if key == "correlations":
                 if not -1 <= row[2] <= 1:
@@ -141,7 +141,7 @@ class InputsFile:
                 continue
             members = dict(zip(names, correlated(arguments[name] for name in names), strict=True))
             found += [
-                (frozenset((a, b)), members[a]._correlations[members[b]._key]) for a in names for b in names if a < b
+                (frozenset((a, b)), members[a].stated_correlation(members[b])) for a in names for b in names if a < b
             ]
         return found
 

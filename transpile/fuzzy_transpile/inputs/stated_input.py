@@ -132,8 +132,8 @@ class StatedInput:
         raw = _measurement("readings" if repeats else "value", given, known)
         if not self._calibration:
             return raw
-        made = self._calibration._converted(raw, alpha, None, raw.unit)
-        for row, text in self._calibration._doubts(raw.value - raw.systematic, raw.value + raw.systematic).items():
+        made = self._calibration.converted(raw, alpha, None, raw.unit)
+        for row, text in self._calibration.doubts(raw.value - raw.systematic, raw.value + raw.systematic).items():
             if np.isnan(np.asarray(made.value)[row]):
                 rows.faults.setdefault(row, f"{self.name}: {text}")
             else:

@@ -66,8 +66,8 @@ def audit(files: Files, given: argparse.Namespace, *, one_function: bool = False
         name, public = definition.name, getattr(generated, definition.name, None)
         if not isinstance(public, Model):
             files.fail(f"has no transpiled function called {name}")
-        elif public._origin.warnings:
-            files.fail(f"is stale: {public._origin.warnings[0]}")
+        elif public.origin.warnings:
+            files.fail(f"is stale: {public.origin.warnings[0]}")
             break
         elif name != measured and (reason := nothing_to_check(definition)):
             found.passed_over[name] = reason

@@ -62,7 +62,7 @@ class Subject:
     def __init__(self, original: Callable[..., Any], public: Model[Any], file_names: Mapping[str, str]) -> None:
         """`file_names` are those to show for files that run under another name."""
         self._file_names = file_names
-        self.name, self.original, self.public, self.expansion = public.__name__, original, public, public._expansion
+        self.name, self.original, self.public, self.expansion = public.__name__, original, public, public.expansion
         self.signature = inspect.signature(original)
         self.model_code, self.generated_code = SymbolicRunner(), SymbolicRunner()
         self.model_code.callee(original)
@@ -86,7 +86,7 @@ class Subject:
     def raw(self, arguments: dict[str, Any], half_widths: Mapping[str, float], *, followed: bool = False) -> Any:
         """Call the expanded code itself, with no runtime to step in where it fails."""
         assert self.expansion
-        own, namespace = self.public.__signature__.parameters, self.public._origin.namespace
+        own, namespace = self.public.__signature__.parameters, self.public.origin.namespace
         given = [own_objects(arguments.get(name, each.default), namespace, name) for name, each in own.items()]
         expansion = self.expansion
         if followed:

@@ -40,7 +40,7 @@ def page(audit: Audit, limits: Limits) -> str:
         model=files.source.path.name,
         generated=files.path.name,
         source=list(enumerate(files.source.text.rstrip("\n").split("\n"), 1)),
-        settings=case and case.function._settings,
+        settings=case and case.function.settings,
         limits=limits,
         outputs=[
             _section(audit, at, *pair, limits) for at, pair in enumerate(zip(audit.outputs, simulations, strict=True))

@@ -43,7 +43,7 @@ def membership(output: Output, summary: Summary | None, limits: Limits, key: str
             counts, edges = np.histogram((summary.sample - result.value) / reach, 120, (-1, 1))
             heights = counts / max(counts.max(), 1)
             axes.stairs(heights, edges * reach, fill=True, color=_GREY, label="Monte Carlo, peak scaled to 1")
-        curves = [(result.fuzzy, "second order", "-", _BLUE)] * (result._settings.order == 2)
+        curves = [(result.fuzzy, "second order", "-", _BLUE)] if result.settings.order == 2 else []
         for fuzzy, label, style, colour in [*curves, (result.first_order, "first order", "--", _ORANGE)]:
             corners = np.outer([-1, 1], [fuzzy.systematic, fuzzy.systematic + 1e-9 * reach])
             errors = np.union1d(np.linspace(-reach, reach, 401), corners)
@@ -64,7 +64,7 @@ def contributions(output: Output, key: str) -> str:
     rows = output.result.budget[:_MOST_BARS]
 
     def draw(figure: Any) -> None:
-        axes, k = figure.subplots(), output.result._settings.k
+        axes, k = figure.subplots(), output.result.settings.k
         whole = np.array([row["contribution"] for row in rows])
         parts = np.array([[row["systematic"], k * row["sigma"]] for row in rows])
         systematic = whole * parts[:, 0] / np.maximum(parts.sum(axis=1), np.finfo(float).tiny)

@@ -17,7 +17,7 @@ _ROUNDING = 1e-9
 def check_intervals(visit: Visit, results: Sequence[Result], own: Sequence[Derivatives], derived: Table) -> None:
     """From the `derived` table, or where it is None, from the results' `own` derivatives. Raises Wrong."""
     subject = visit.subject
-    errors, order = Errors(results[0]._evaluation.inputs), subject.public._settings.order
+    errors, order = Errors(results[0].first_inputs), subject.public.settings.order
     for at, (key, result) in enumerate(zip(visit.keys, results, strict=True)):
         given = own[at]
         right = given if derived is None else (derived[at, 0, 1:], derived[at, 1:, 1:])

@@ -89,7 +89,7 @@ class Sampler:
         if isinstance(measured, Measurement):
             change = errors[self.inputs.columns([measured])].T
         else:  # An earlier model is known only by its derivatives.
-            own = errors[self.inputs.columns(measured._evaluation.inputs.sources)]
+            own = errors[self.inputs.columns(measured.first_inputs.sources)]
             gradient = np.nan_to_num(measured.gradient).reshape(-1, len(own))
             hessian = np.nan_to_num(measured.hessian).reshape(-1, len(own), len(own))
             change = (gradient @ own + ((hessian @ own) * own).sum(axis=1) / 2).T
@@ -98,7 +98,7 @@ class Sampler:
 
 def simulate(subject: Subject, stated: dict[str, Any], results: Sequence[Result], trials: int) -> list[Summary | None]:
     """A summary for each result, or None where too few trials gave a number. A slow model gets fewer trials."""
-    sampler, m = Sampler(results[0]._evaluation.inputs), len(results)
+    sampler, m = Sampler(results[0].first_inputs), len(results)
     measured = {name: each for name, each in stated.items() if isinstance(each, Measurement | Result)}
     trials = min(trials, max(_MOST_KEPT // m, _FEWEST))
     changeable = [name for name, each in stated.items() if isinstance(each, list | dict)]
