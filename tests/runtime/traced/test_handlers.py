@@ -316,7 +316,7 @@ def test_a_handler_reads_its_parameters_as_the_library_does(name):
     code = (body.__init__ if inspect.isclass(body) else body).__code__
     loads = [step.argval for step in dis.get_instructions(code) if "LOAD" in step.opname]
     read = {*code.co_cellvars, *(word for each in loads for word in (each if type(each) is tuple else [each]))}
-    for at, ours in enumerate(handler.signature.parameters.values()):
+    for at, ours in enumerate(handler.parameters.signature.parameters.values()):
         assert ours.name in read | NO_BEARING, "a parameter is ignored"
         if ours.default is ours.empty or ours.name in NO_BEARING or not library:
             continue
@@ -357,6 +357,7 @@ def test_modelled_options(made, call):
     [
         ("np.interp(v, [0, 1], [1, 2], period=3)", "`period`"),
         ("scipy.linalg.solve(np.diag(v), v, assume_a='pos')", "`assume_a`"),
+        ("np.einsum(v, [0], np.ones(4, 'u1'), [0])", "einsum has no rule"),
         ("np.multiply(v, 2, dtype=int, casting='unsafe')", "`dtype`"),
         ("np.median(v, overwrite_input=True) * v", "overwrites its argument"),
         ("scipy.ndimage.gaussian_filter1d(v, 1.0, output=OUTSIDE); OUTSIDE", "not made in this call"),

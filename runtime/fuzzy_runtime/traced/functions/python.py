@@ -132,7 +132,8 @@ def _sum(function: Any, terms: Any, /, *args: Any, **kwargs: Any) -> Any:
 @composite("math", "hypot")
 def _hypot(*sides: Any) -> Any:
     # The longest first, so that two sides of 0 make no corner.
-    return functools.reduce(np.hypot, sorted(sides, key=lambda side: -abs(plain(side))), 0.0)
+    rule, falling = primitive("numpy.hypot", 2), sorted(sides, key=lambda side: -abs(plain(side)))
+    return functools.reduce(lambda length, side: apply(rule, np.hypot, (length, side)), falling, 0.0)
 
 
 @composite("math", "dist")

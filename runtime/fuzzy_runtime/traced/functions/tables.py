@@ -39,8 +39,8 @@ def _note_knots(x: Any, knots: Any, shift: Any = 0.0) -> None:
     if tape := tape_of((x, knots)):
         points, table, slots = plain(x) - shift, plain(knots), slots_of(knots)
         after = np.searchsorted(table, points)
-        for at in (np.maximum(after - 1, 0), np.minimum(after, len(table) - 1)):
-            doubts.note_margin(tape, points - table[at], slots_of(x), slots[at])
+        sides = np.array([np.maximum(after - 1, 0), np.minimum(after, len(table) - 1)])
+        doubts.note_margin(tape, points - table[sides], slots_of(x), slots[sides])
 
 
 @composite("numpy", "interp")
@@ -50,11 +50,14 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
     if (np.diff(knots) < 0).any() and (tape := tape_of((x, xp, fp, left, right))):
         tape.refuse("{code} is given a table whose x values do not rise, which numpy does not support. Sort it.")
     segment = _segments(x, xp)
-    y = _lines(x, xp, fp, segment) if len(xp) > 1 else fp[0]
+    y = _lines(x, xp, fp, segment) if len(xp) > 1 else fp[0] + np.zeros(x.shape)
     if len(xp) > 1 and knots[-1] == knots[-2]:  # The last segment has no width.
         y = call(np.where, points == knots[-1], fp[-1], y)
-    y = call(np.where, points < knots[0], fp[0] if left is None else left, y)
-    return call(np.where, points > knots[-1], fp[-1] if right is None else right, y)
+    if (before := points < knots[0]).any():
+        y = call(np.where, before, fp[0] if left is None else left, y)
+    if (beyond := points > knots[-1]).any():
+        y = call(np.where, beyond, fp[-1] if right is None else right, y)
+    return y
 
 
 @composite("numpy", "polyval")

@@ -33,8 +33,11 @@ def run(ufunc: Any, method: str, /, *args: Any, **kwargs: Any) -> Any:
     if method == "__call__" and len(args) > ufunc.nin:
         args, out = args[: ufunc.nin], args[ufunc.nin :]
     where = kwargs.pop("where", True) if method == "__call__" else True
-    with np.errstate(all=None if where is True else "ignore"):  # All elements are computed, even those left out.
+    if where is True:
         result = _result(ufunc, method, args, kwargs)
+    else:
+        with np.errstate(all="ignore"):  # All elements are computed, even those that are left out.
+            result = _result(ufunc, method, args, kwargs)
     if out is ...:
         return writable(as_array(result))
     if out is None:
@@ -75,7 +78,7 @@ def _traced(ufunc: Any, name: str, method: str, args: list[Any], kwargs: dict[st
         return NotImplemented
     function = functools.partial(ufunc, **kwargs)
     if handler := HANDLERS.get(name):
-        return handler.run(ufunc, *args, **kwargs) if handler.models(tuple(args), kwargs) else NotImplemented
+        return handler.run(ufunc, *args, **kwargs) if handler.parameters.accept(tuple(args), kwargs) else NotImplemented
     if ufunc in _COMPARISONS:
         return doubts.compare(ufunc, *args)
     if ufunc in _LOGICAL:

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..diagnostics.places import is_internal
 from ..formulas import look_up
+from ..libraries import CARRIERS, FRAMEWORKS, TRACED_FORM, is_within
 from ..operations import apply
 from ..recording.tape import CURRENT, Tape
 from ..solvers import roots
 from ..values import Scalar, tape_of, writable
 from . import differences, fallback, options, text, wrappers
 from .follow import CodeSwapper
-from .libraries import CARRIERS, FRAMEWORKS, TRACED_FORM, is_within
 from .registry import HANDLERS, When, has_stand_ins, name_of
 
 _AS_FUNCTIONS = ("clip", "dot", "put", "repeat", "searchsorted", "take")  # methods of arrays

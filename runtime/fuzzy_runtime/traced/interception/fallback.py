@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..libraries import FOLLOWED, FRAMEWORKS, is_within
 from ..operations import underived
 from ..recording.tape import CURRENT, Tape
 from ..values import Array, as_array, plain, real_slots, slots_of, stand_ins, tape_of, wrap, writable
 from . import calls, differences, text
-from .libraries import FOLLOWED, FRAMEWORKS, is_within
 from .registry import HANDLERS
 
 _HIDDEN = (

@@ -5,7 +5,7 @@ somewhere inside, so a formula for its derivatives must not see them as they are
 """
 
 import contextlib
-import inspect
+import itertools
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -14,8 +14,9 @@ import numpy as np
 
 from ...structure import leaves
 from ..values import TRACED, attach, plain, tape_of
+from .parameters import Parameters
 
-_PLACES = ("axis", "where")  # They hold no numbers to compute with. Nor does a parameter with a type other than Any.
+_FLOAT = np.dtype(float)
 _SAME = 1e-4  # of the largest value: more than the rounding of single precision
 _WRAPS = (
     "{code} itself computes in numpy's whole numbers, and they overflow or round, so its value is not the formula's. "
@@ -24,21 +25,22 @@ _WRAPS = (
 
 
 def arguments(
-    function: Any, signature: inspect.Signature, args: tuple[Any, ...], kwargs: dict[str, Any]
-) -> inspect.BoundArguments:
-    """The arguments of a handler with this signature, as floats. `function` must give the same for them."""
-    bound = signature.bind(*args, **kwargs)
+    function: Any, parameters: Parameters, args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    """A handler's arguments with floats for their numbers. `function` must give the same for them."""
     narrow: list[np.dtype[Any]] = []
-    for name, argument in bound.arguments.items():
-        if name not in _PLACES and signature.parameters[name].annotation is Any:
-            bound.arguments[name] = _widened(argument, narrow)
+
+    def converted(key: int | str, argument: Any) -> Any:
+        return _widened(argument, narrow) if parameters.holds_numbers(key) else argument
+
+    wide_args = tuple(map(converted, itertools.count(), args))
+    wide_kwargs = {key: converted(key, argument) for key, argument in kwargs.items()}
     if any(kind.kind in "biu" for kind in narrow) and (tape := tape_of((args, kwargs))):
-        with np.errstate(all="ignore"):
-            given = function(*plain(args), **plain(kwargs))
-            converted = function(*plain(bound.args), **plain(bound.kwargs))
-            if not _agree(given, converted):
+        # A function that takes no floats there was given indices, and its handler will decline.
+        with np.errstate(all="ignore"), contextlib.suppress(TypeError):
+            if not _agree(function(*plain(args), **plain(kwargs)), function(*plain(wide_args), **plain(wide_kwargs))):
                 tape.refuse(_WRAPS)
-    return bound
+    return wide_args, wide_kwargs
 
 
 def widened(item: Any) -> Any:
@@ -48,7 +50,8 @@ def widened(item: Any) -> Any:
 
 def _widened(item: Any, narrow: list[np.dtype[Any]]) -> Any:
     """`item` with floats for its numbers. Each of numpy's types that is replaced is added to `narrow`."""
-    if item is None or type(item) in (float, complex, str):
+    value = item._value if type(item) in TRACED else item
+    if value is None or type(value) in (float, complex, str) or getattr(value, "dtype", None) is _FLOAT:
         return item
     if type(item) in (int, bool):
         return float(item)

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..diagnostics.places import is_internal
+from ..libraries import FRAMEWORKS, TRACED_FORM, is_within
 from ..recording.tape import Tape
-from .libraries import FRAMEWORKS, TRACED_FORM, is_within
 from .rewrite import Rewriter
 
 

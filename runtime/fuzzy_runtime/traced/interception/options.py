@@ -1,7 +1,8 @@
 """Between a call and its handler: every argument is modelled here, is modelled by the handler, or is refused."""
 
 import inspect
-from typing import Any
+import sys
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,13 +12,20 @@ from .registry import Handler
 
 _OUTPUTS = ("out", "output")  # the names of an array that takes the result
 _NOT_GIVEN = vars(np)["_NoValue"]
-_SIGNATURES: dict[str, inspect.Signature] = {}
 _UNPUBLISHED = inspect.signature(lambda *args, out=None, **kwargs: None)
+
+
+class _Library(NamedTuple):
+    signature: inspect.Signature
+    ordinary: int  # how many parameters come before the first that makes the function write to an argument
+
+
+_KNOWN: dict[str, _Library] = {}
 
 
 def call_handler(handler: Handler, function: Any, name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     """The handler gets the arguments by position where they can be, and none that is left at its default."""
-    if len(args) == 1 and not kwargs and handler.models(args, kwargs):
+    if not kwargs and len(args) <= _library(function, name).ordinary and handler.parameters.accept(args, kwargs):
         result = handler.run(function, *args)
         return fallback.without_rule(function, name, args, kwargs) if result is NotImplemented else result
     call = _bind(function, name, args, kwargs)
@@ -33,9 +41,10 @@ def call_handler(handler: Handler, function: Any, name: str, args: tuple[Any, ..
             return target
 
     overwrites = [call.arguments.pop(key) for key in list(call.arguments) if key.startswith("overwrite")]
-    if not handler.models(call.args, call.kwargs):
+    own_args, own_kwargs = call.args, call.kwargs
+    if not handler.parameters.accept(own_args, own_kwargs):
         return fallback.without_rule(function, name, args, kwargs, _unmodelled(handler, call))
-    result = handler.run(function, *call.args, **call.kwargs)
+    result = handler.run(function, *own_args, **own_kwargs)
     if result is NotImplemented:
         return fallback.without_rule(function, name, args, kwargs)
     if any(overwrites) and (tape := tape_of((args, kwargs))):
@@ -43,15 +52,21 @@ def call_handler(handler: Handler, function: Any, name: str, args: tuple[Any, ..
     return result
 
 
-def _bind(function: Any, name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> inspect.BoundArguments:
-    """The call by the library's own signature. Some compiled functions have none, or take more than it says."""
-    if name not in _SIGNATURES:
+def _library(function: Any, name: str) -> _Library:
+    if name not in _KNOWN:
         try:
-            _SIGNATURES[name] = inspect.signature(function)
-        except (TypeError, ValueError):
-            _SIGNATURES[name] = _UNPUBLISHED
+            signature = inspect.signature(function)
+        except (TypeError, ValueError):  # Some compiled functions publish none.
+            signature = _UNPUBLISHED
+        special = (at for at, key in enumerate(signature.parameters) if key in _OUTPUTS or key.startswith("overwrite"))
+        _KNOWN[name] = _Library(signature, next(special, sys.maxsize))
+    return _KNOWN[name]
+
+
+def _bind(function: Any, name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> inspect.BoundArguments:
+    """The call by the library's own signature, where that allows it."""
     try:
-        return _SIGNATURES[name].bind(*args, **kwargs)
+        return _library(function, name).signature.bind(*args, **kwargs)
     except TypeError:
         return _UNPUBLISHED.bind(*args, **kwargs)
 
@@ -60,9 +75,9 @@ def _says_nothing(parameter: inspect.Parameter, value: Any, handler: Handler) ->
     """Whether the call means the same without this argument, and the handler has no use for it."""
     if value is _NOT_GIVEN:
         return True
-    if parameter.kind is parameter.POSITIONAL_ONLY or parameter.name in handler.signature.parameters:
+    if parameter.kind is parameter.POSITIONAL_ONLY or parameter.name in handler.parameters:
         return False
-    if parameter.name not in _OUTPUTS and handler.passes_all_on:
+    if parameter.name not in _OUTPUTS and handler.parameters.takes_any_keyword:
         return False
     default = parameter.default
     return value is default or (type(value) is type(default) and type(value) in (int, float, str) and value == default)
@@ -77,4 +92,4 @@ def _unmodelled(handler: Handler, call: inspect.BoundArguments) -> list[str]:
             names += value
         elif parameter.default is not parameter.empty:
             names.append(key)
-    return [key for key in names if key not in handler.signature.parameters]
+    return [key for key in names if key not in handler.parameters]

@@ -15,6 +15,7 @@ import numpy as np
 from ...rules import dotted_name
 from ..values import pin, plain, stand_ins, tape_of, writable
 from . import floats
+from .parameters import Parameters
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,15 +29,7 @@ class When(Enum):
 class Handler(NamedTuple):
     run: Callable[..., Any]  # takes the function, then its arguments; may return NotImplemented
     when: When
-    signature: inspect.Signature  # the arguments that it models, without the function
-
-    @property
-    def passes_all_on(self) -> bool:
-        """Whether it takes any option, and gives it to the function that it calls."""
-        return _takes_any_keyword(self.signature)
-
-    def models(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool:
-        return _fits(self.signature, args, kwargs)
+    parameters: Parameters  # those that it models, after the function
 
 
 HANDLERS: dict[str, Handler] = {}
@@ -49,13 +42,13 @@ def handles(home: str, names: str, when: When = When.MEASURED) -> Callable[[F], 
     """
 
     def register(run: F) -> F:
-        signature = _without_function(run)
+        parameters = Parameters(functools.partial(run, None))
 
         def checked(function: Any, /, *args: Any, **kwargs: Any) -> Any:
-            return run(function, *args, **kwargs) if _fits(signature, args, kwargs) else NotImplemented
+            return run(function, *args, **kwargs) if parameters.accept(args, kwargs) else NotImplemented
 
-        is_unchecked = when is When.ALWAYS and not _takes_any_keyword(signature)  # These bypass `options`.
-        _register(home, names, Handler(checked if is_unchecked else run, when, signature))
+        is_unchecked = when is When.ALWAYS and not parameters.takes_any_keyword  # These bypass `options`.
+        _register(home, names, Handler(checked if is_unchecked else run, when, parameters))
         return run
 
     return register
@@ -65,14 +58,14 @@ def computes(home: str, names: str) -> Callable[[F], F]:
     """As `handles`, for a handler that does arithmetic on its arguments. It is given them as floats."""
 
     def register(compute: F) -> F:
-        signature = _without_function(compute)
+        parameters = Parameters(functools.partial(compute, None))
 
         @functools.wraps(compute)
         def run(function: Any, /, *args: Any, **kwargs: Any) -> Any:
-            wide = floats.arguments(function, signature, args, kwargs)
-            return compute(function, *wide.args, **wide.kwargs)
+            args, kwargs = floats.arguments(function, parameters, args, kwargs)
+            return compute(function, *args, **kwargs)
 
-        _register(home, names, Handler(run, When.MEASURED, signature))
+        _register(home, names, Handler(run, When.MEASURED, parameters))
         return compute
 
     return register
@@ -83,19 +76,19 @@ def composite(home: str, names: str) -> Callable[[F], F]:
     function's own."""
 
     def register(formula: F) -> F:
-        signature = inspect.signature(formula)
+        parameters = Parameters(formula)
 
         @functools.wraps(formula)
         def run(function: Any, /, *args: Any, **kwargs: Any) -> Any:
             value = function(*plain(args), **plain(kwargs))
-            wide = floats.arguments(function, signature, args, kwargs)
+            args, kwargs = floats.arguments(function, parameters, args, kwargs)
             with np.errstate(all="ignore"):
-                carrier = formula(*wide.args, **wide.kwargs)
+                carrier = formula(*args, **kwargs)
             if carrier is NotImplemented:
                 return NotImplemented
             return pin(value, carrier) if tape_of(carrier) else writable(value)
 
-        _register(home, names, Handler(run, When.MEASURED, signature))
+        _register(home, names, Handler(run, When.MEASURED, parameters))
         return formula
 
     return register
@@ -104,22 +97,6 @@ def composite(home: str, names: str) -> Callable[[F], F]:
 def _register(home: str, names: str, handler: Handler) -> None:
     for name in names.split():
         HANDLERS[f"{home}.{name}"] = handler
-
-
-def _without_function(run: Callable[..., Any]) -> inspect.Signature:
-    return inspect.signature(functools.partial(run, None))
-
-
-def _takes_any_keyword(signature: inspect.Signature) -> bool:
-    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values())
-
-
-def _fits(signature: inspect.Signature, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool:
-    try:
-        signature.bind(*args, **kwargs)
-    except TypeError:
-        return False
-    return True
 
 
 def name_of(function: Any) -> str:

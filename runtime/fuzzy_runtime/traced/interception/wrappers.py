@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..libraries import PLOTTERS, is_within
 from ..operations import underived
 from ..values import Scalar, as_array, plain, stand_ins
 from . import calls, fallback
-from .libraries import PLOTTERS, is_within
 from .registry import name_of
 
 CACHED = type(functools.cache(len))
