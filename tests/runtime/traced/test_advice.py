@@ -74,6 +74,16 @@ MODELS = {
             return lmfit.models.LinearModel().fit(a * x * x + b, x=x, slope=1, intercept=1).params["slope"].value * b
         """,
     ),
+    "a constraint": (
+        "scipy",
+        """
+        from scipy.optimize import minimize
+        def f(a, b):
+            line = {"type": "eq", "fun": lambda p: p[0] + p[1], "jac": lambda p: [1.0, 1.0]}
+            slopes = lambda p: [2 * (p[0] - a), 2 * (p[1] - b)]
+            return a * minimize(lambda p: (p[0] - a) ** 2 + (p[1] - b) ** 2, [0, 0], jac=slopes, constraints=line).x[0]
+        """,
+    ),
     "a decorated model": (
         "scipy",
         """
@@ -86,6 +96,7 @@ MODELS = {
         """,
     ),
 }
+HANDLED = ("events", "a closure")  # They need no flag, but one that is given must work.
 POINT = np.array([1.3, 0.7])
 
 
@@ -102,7 +113,7 @@ def assert_is_right(model):
     return result
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in HANDLED])
 def test_the_advised_flag_works(load, name):
     library, source = MODELS[name]
     pytest.importorskip(library)

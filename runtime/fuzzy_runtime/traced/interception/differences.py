@@ -165,7 +165,13 @@ class _MovingCall:
             _refuse_hidden()
         if self.slots and _state(reachable) != before:
             raise Unsuited("changes its arguments")
-        return map_leaves(lambda _, leaf: plain(leaf), result)
+        return map_leaves(lambda _, leaf: _without_objects(plain(leaf)), result)
+
+
+def _without_objects(leaf: Any) -> Any:
+    """An array may hold its floats as objects, as those of `np.frompyfunc` do."""
+    is_boxed = type(leaf) is np.ndarray and leaf.dtype == object and all(isinstance(x, float) for x in leaf.flat)
+    return leaf.astype(float) if is_boxed else leaf
 
 
 def _refuse_hidden() -> NoReturn:

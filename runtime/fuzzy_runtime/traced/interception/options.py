@@ -25,8 +25,8 @@ _KNOWN: dict[str, _Library] = {}
 
 def call_handler(handler: Handler, function: Any, name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     """The handler gets the arguments by position where they can be, and none that is left at its default."""
-    if not kwargs and len(args) <= _library(function, name).ordinary and handler.parameters.accept(args, kwargs):
-        result = handler.run(function, *args)
+    if _is_ready(handler, _library(function, name), args, kwargs):
+        result = handler.run(function, *args, **kwargs)
         return fallback.without_rule(function, name, args, kwargs) if result is NotImplemented else result
     call = _bind(function, name, args, kwargs)
     for key, value in list(call.arguments.items()):
@@ -50,6 +50,13 @@ def call_handler(handler: Handler, function: Any, name: str, args: tuple[Any, ..
     if any(overwrites) and (tape := tape_of((args, kwargs))):
         return fallback.overwrite(tape, function, name, args, kwargs, result)
     return result
+
+
+def _is_ready(handler: Handler, library: _Library, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool:
+    """Whether the handler can take the call as it stands, which most can. That saves binding it."""
+    if kwargs and (handler.parameters.takes_any_keyword or any(value is _NOT_GIVEN for value in kwargs.values())):
+        return False
+    return len(args) <= library.ordinary and handler.parameters.accept(args, kwargs)
 
 
 def _library(function: Any, name: str) -> _Library:
