@@ -96,7 +96,7 @@ MODELS = {
         """,
     ),
 }
-HANDLED = ("events", "a closure")  # They need no flag, but one that is given must work.
+HANDLED = ("events", "a closure", "lmfit")  # They need no flag, but one that is given must work.
 POINT = np.array([1.3, 0.7])
 
 
@@ -131,6 +131,7 @@ def test_the_advised_flag_works(load, name):
         ("events", "scipy.integrate.solve_ivp"),
         ("a Rotation", "scipy.spatial.transform.Rotation.from_euler"),
         ("orthogonal regression", "scipy.odr.RealData"),
+        ("lmfit", "lmfit.Model.fit"),
         ("a closure", "scipy.integrate.quad_vec"),
     ],
 )
