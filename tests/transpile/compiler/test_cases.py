@@ -11,12 +11,15 @@ from fuzzy_runtime.structure import leaves
 from reference import results, traced
 
 FOLDER = Path(__file__).parents[3] / "fixtures" / "cases"
-CASES = {name: case for path in sorted(FOLDER.glob("*.toml")) for name, case in tomllib.loads(path.read_text()).items()}
+SCALAR, GENERAL, FAULTS = (
+    tomllib.loads((FOLDER / f"{name}.toml").read_text()) for name in ("scalar", "general", "faults")
+)
+CASES = SCALAR | GENERAL
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
-def differences(function, case):
-    """The gradients and Hessians, in units of each input's size."""
+def on_moves(function, case):
+    """Each input's size, and the outputs as a function of the inputs' moves in units of those."""
     point = np.concatenate([np.ravel(each) for each in case["at"].values()]).astype(float)
     scale, ends = np.where(point == 0, 1.0, abs(point)), np.cumsum([np.size(each) for each in case["at"].values()])
 
@@ -25,12 +28,17 @@ def differences(function, case):
         arguments = {name: part if np.ndim(given) else float(part[0]) for (name, given), part in parts}
         return np.array([leaf for _, leaf in leaves(function(**arguments, **case.get("exact", {})))], dtype=float)
 
-    axes = np.eye(len(point))
-    gradient = [(f(1e-6 * a) - f(-1e-6 * a)) / 2e-6 for a in axes]
-    hessian = [
-        [sum(i * j * f(1e-4 * (i * a + j * b)) for i in (1, -1) for j in (1, -1)) / 4e-8 for b in axes] for a in axes
+    return scale, f
+
+
+def differences(f, count, first_step, second_step):
+    """The gradients and the Hessians."""
+    axes = np.eye(count)
+    gradient = [(f(first_step * a) - f(-first_step * a)) / (2 * first_step) for a in axes]
+    corners = [
+        [sum(i * j * f(second_step * (i * a + j * b)) for i in (1, -1) for j in (1, -1)) for b in axes] for a in axes
     ]
-    return scale, np.moveaxis(gradient, -1, 0), np.moveaxis(hessian, -1, 0)
+    return np.moveaxis(gradient, -1, 0), np.moveaxis(corners, -1, 0) / (4 * second_step**2)
 
 
 def call(function, case):
@@ -45,9 +53,8 @@ def test_a_sound_case_is_right_and_gives_no_warning(load, name):
     if "form" in case:
         assert {result.form for result in call(f, case)} == {case["form"]}
     assert {result.form for result in call(traced(f), case)} == {"traced"}
-    at = {name: np.array(x, float) if np.ndim(x) else x for name, x in case["at"].items()}
-    values = [leaf for _, leaf in leaves(f.original(**at, **case.get("exact", {})))]
-    scale, gradients, hessians = differences(f.original, case)
+    scale, moved = on_moves(f.original, case)
+    values, (gradients, hessians) = moved(0), differences(moved, len(scale), 1e-6, 1e-4)
     for model in (f, traced(f)):
         for result, value, gradient, hessian in zip(call(model, case), values, gradients, hessians, strict=True):
             size = max(abs(value), abs(gradient).max(), abs(hessian).max())
@@ -66,3 +73,33 @@ def test_a_doubtful_case_is_refused_or_warned_about(load, name):
         except PropagationError as error:
             doubts = [str(error)]
         assert doubts[0].startswith("model.py:")
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_hard_case_is_right_or_if_doubtful_says_so(load, name):
+    case = FAULTS[name]
+    f = load(case["source"], functions=["f"]).f
+    arrays = {key: np.array(x) if np.ndim(x) else x for key, x in case["at"].items()}
+    try:
+        (result,) = call(f, case | {"at": arrays})
+    except PropagationError as error:
+        assert case.get("doubtful") and str(error).startswith("model.py:"), error
+        return
+    if case.get("doubtful") and result.warnings:
+        assert result.warnings[0].startswith("model.py:")
+        return
+    scale, moved = on_moves(f.original, case)
+    if "gradient" in case:
+        gradient, hessian = case["gradient"] * scale, case["hessian"] * np.outer(scale, scale)
+    else:
+        assert not case.get("doubtful"), f"{result} has no warning, and there is no right answer"
+        # Long steps, extrapolated, since short ones would show only a solver's noise.
+        coarse, fine = (differences(moved, len(scale), step, step) for step in (4e-3, 2e-3))
+        gradient, hessian = ((4 * b[0] - a[0]) / 3 for a, b in zip(coarse, fine, strict=True))
+    (value,) = moved(0)
+    size = max(abs(value), abs(gradient).max())
+    assert result.value == pytest.approx(value, rel=0, abs=1e-11 * size)
+    np.testing.assert_allclose(result.gradient * scale, gradient, rtol=0, atol=1e-6 * size)
+    size = max(size, abs(hessian).max())
+    np.testing.assert_allclose(result.hessian * np.outer(scale, scale), hessian, rtol=0, atol=3e-4 * size)
+    assert np.isfinite(result.interval).all()
