@@ -10,6 +10,7 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from fuzzy_runtime import Measurement, Result
@@ -132,8 +133,16 @@ def numbers(files, name, points):
             }
             with warnings.catch_warnings(action="ignore"):
                 results = [leaf for _, leaf in leaves(public(**given)) if isinstance(leaf, Result)]
-            seen += [(r.value, r.interval, r.gradient.tolist(), r.hessian.tolist()) for r in results]
+            for result in results:
+                size = np.array([abs(point[each]) or 1.0 for each in result.inputs])
+                scaled = np.append(result.gradient * size, result.hessian * np.outer(size, size))
+                seen += [np.array([result.value, *result.interval]), scaled]
     return seen
+
+
+def are_same(found, right):
+    """But for the last bits: a derivative that cancels to 0 is rounding noise, and so is any multiple of it."""
+    return all(np.allclose(a, b, 0, 1e-15 * abs(b).max(initial=0)) for a, b in zip(found, right, strict=True))
 
 
 def survivors(model, name, points, most, monkeypatch):
@@ -147,7 +156,7 @@ def survivors(model, name, points, most, monkeypatch):
         spoiled = replace(files, code=code, problems=[])
         if any(each.failures for each in audit(spoiled, GIVEN).verdicts):
             killed += 1
-        elif numbers(spoiled, name, points) == right and all(flags(spoiled, name, decisions)):
+        elif are_same(numbers(spoiled, name, points), right) and all(flags(spoiled, name, decisions)):
             harmless += 1
         else:
             found.append(line)
