@@ -1,4 +1,4 @@
-"""Run these far longer with: pytest tests/transpile/test_random_programs.py --hypothesis-profile long"""
+"""Run these far longer with: pytest tests/transpile/compiler/test_random_programs.py --hypothesis-profile long"""
 
 import numpy as np
 import pytest
@@ -24,7 +24,8 @@ def test_both_forms_agree_with_precise_differences(load, program):
     assert [each.value for each in expanded] == [leaf for _, leaf in leaves(f.original(**at))]
     assert [each.value for each in expanded] == [each.value for each in by_tracing]
     # Only at a kink, such as abs(a - a), may the two forms take different sides.
-    if not any(each.warnings for each in by_tracing):
+    if not f._expansion.is_undecided(f._expansion.run(at.values(), dict.fromkeys(at, 1e-5))):
+        assert not any(each.warnings for each in (*expanded, *by_tracing))
         assert {each.form for each in expanded} == {"expanded"}
         expected = derivatives(source, at)
         assert_derivatives(expanded, expected, rtol=1e-7)

@@ -5,15 +5,15 @@ sides of an operation may be such numbers, one is made a float first. What they 
 together, since a helper's parameters are what its callers pass.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import and_
 from typing import NamedTuple
 
 from ..ir import syntax as s
 from ..ir.algebra import as_float, literal
-from ..ir.dataflow import writes
+from ..ir.dataflow import evaluated, writes
 from ..names.scope import PRIMITIVES
 
 _GIVE_WHOLE_NUMBERS = {
@@ -45,9 +45,11 @@ class Code:
 def use_floats(functions: Mapping[str, Code]) -> set[str]:
     """Rewrite the derivatives. Return the names of the functions in which numpy may do their arithmetic."""
     inference = _Inference(functions)
-    while inference.narrows():
-        pass
-    return {name for name in functions if inference.rewrite(name)}
+    for name in functions:
+        inference.rewrite(name)
+    # The runtime sees for itself whether it is given numpy's numbers.
+    given_python = {name: replace(code, given=dict.fromkeys(code.given, True)) for name, code in functions.items()}
+    return set(filter(_Inference(given_python).uses_numpy, functions))
 
 
 class _Inference:
@@ -60,6 +62,8 @@ class _Inference:
         for name, code in functions.items():
             for parameter, is_python in code.given.items():
                 self.note(parameter, Kind(False, is_python), name)
+        while self.narrows():
+            pass
 
     def note(self, key: object, kind: Kind, function: str = "") -> None:
         old = self.kinds.get((function or self.name, key))
@@ -144,19 +148,24 @@ class _Inference:
         gives_floats = any(each.is_float for each in arguments) or all(each.is_python for each in arguments)
         return Kind(dotted in PRIMITIVES and gives_floats, False)
 
-    def rewrite(self, name: str) -> bool:
-        self.name, uses_numpy = name, False
-        statements = list(s.statements_in(self.functions[name].body))
-        for each in (let for one in statements for let in (one.lets if isinstance(one, s.Together) else [one])):
-            if isinstance(each, s.Let) and each.role not in ("model", "value"):
-                each.value = self.floated(_with_float_literals(each.value))
-                if not any(self.of(each.value)):
-                    each.value = _times_one(each.value)
-                uses_numpy |= not self.of(each.value).is_python
-            elif isinstance(each, s.Decide):
+    def formulas(self, name: str) -> Iterator[s.Let | s.Decide]:
+        """The statements of a function that are ours, and not the model's."""
+        self.name = name
+        for statement in s.statements_in(self.functions[name].body):
+            for each in statement.lets if isinstance(statement, s.Together) else [statement]:
+                if isinstance(each, s.Decide) or (isinstance(each, s.Let) and each.role not in ("model", "value")):
+                    yield each
+
+    def uses_numpy(self, name: str) -> bool:
+        return not all(self.of(expr).is_python for each in self.formulas(name) for _, expr in evaluated(each))
+
+    def rewrite(self, name: str) -> None:
+        for each in self.formulas(name):
+            if isinstance(each, s.Decide):
                 each.condition = self.floated(each.condition)
-                uses_numpy |= not self.of(each.condition).is_python
-        return uses_numpy
+            else:
+                value = self.floated(_with_float_literals(each.value))
+                each.value = value if any(self.of(value)) else _times_one(value)
 
     def floated(self, node: s.Expr) -> s.Expr:
         node = node.map(self.floated)
