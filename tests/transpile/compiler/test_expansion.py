@@ -53,6 +53,30 @@ BODIES = {
     "named tuple": "r = Pair(first=x * y, second=x / y)\nreturn Pair(r.second * r[0], y)",
     "dataclass": "return Reading(x * y, error=x / y)",
     "nested outputs": 'return {"a b": [x * y, (y, 3)], 2: x}',
+    "starred unpacking": "first, *middle, last = x, y, x * y, x / y\nreturn first * last + sum(middle)",
+    "unpacked map": "a, b = map(math.sin, (x, x * y))\nreturn a * b",
+    "list built by append": "terms = []\nterms.append(x * y)\nterms.append(2.0)\nterms += [x / y]\nreturn sum(terms) * terms[-1]",
+    "list built in a loop": "terms = [1.0]\nfor c in TABLE:\n    terms.append(c * x * terms[-1] + y)\nreturn terms",
+    "list filled by index": "p = [0.0] * 4\np[0] = x\nfor i in range(1, 4):\n    p[i] = p[i - 1] * y\n    p[0] += p[i]\nreturn p[0] * p[3]",
+    "list built from measured items": "out = []\nfor v in (x, y, x * y):\n    out.extend([v * v, v])\nreturn max(out)",
+    "exact list beside a measured value": "seen = []\nfor k in range(300):\n    seen.append(k)\nreturn x * y * len(seen)",
+    "dict built by key": 'out = {}\nout["a"] = x * y\nif x > 1:\n    out["a"] *= x\nout.update(b=out["a"] / y)\nreturn out',
+    "dict with keys that depend on a branch": 'out = {"a": x}\nif y > 0.5:\n    out["b"] = x * y\nreturn out',
+    "dict methods": 'd = dict(a=x, b=y)\nreturn sum(v * len(k) for k, v in d.items()) * d.get("b", 1) * d.get("c", x) * ("a" in d)',
+    "keywords from a dict": 'given = {"v": x * y}\ngiven["gain"] = y\nreturn scaled(**given) + scaled(x, **SETTINGS)',
+    "keywords passed on": "return forwarded(x * y, gain=x) * forwarded(y) * forwarded(x, gain=2)",
+    "record and dict to a helper": 'return spanned(Pair(x * y, y), {"k": x, "n": 2})',
+    "named tuple from a helper": "r = split(x, y)\na, b = split(y, x)\nreturn r.first * r[1] * b + a",
+    "nested function": "def g(v, n=2):\n    return a * v**n\ndef h():\n    return g(y) + x\na = x\nb = g(2.0)\na = x * y\nreturn b * h()",
+    "named lambda": "g = lambda v, w: x * v / w\nreturn g(y, 2) * g(3, x * y)",
+    "del": "a = x * y\nb = a * a\ndel a, y\nreturn b + x",
+    "errstate": 'with np.errstate(divide="ignore", invalid="ignore"):\n    if x > 9:\n        return 0.0\n    a = x / y\nreturn a * x',
+    "assigned in only some branches": "mode = len(TABLE)\nif mode == 1:\n    a = x\nif mode == 2:\n    a = x * x\nif mode == 3:\n    a = x * y\nreturn a * y",
+    "exact variable that changes": "k = len(TABLE)\na = k * x * x * y\nk += 1\nb = k * a * a\nk = 9\nreturn b * k",
+    "container that stops being measured": "p = (x * y, x)\nif y > 0.5:\n    p = TABLE\nreturn p[0] * p[1] * y",
+    "loop with else": "for k in range(3):\n    x = x * y\n    if x < 0.01:\n        break\nelse:\n    x = x * x\nreturn x",
+    "loop whose else returns": "for k in range(3):\n    x = x * y\n    if x < 0.01:\n        break\nelse:\n    return x * x\nreturn x",
+    "one variable passed twice": "return total(x, x, y) * norm((y, y, x))",
     "Greek names": "θ = x * y\nµ = θ * θ\nreturn μ / x",
 }
 PRELUDE = """
@@ -74,6 +98,13 @@ GAIN = 3.0
 def scaled(v, gain=GAIN):
     return v * v * gain
 GAIN = 5.0
+SETTINGS = {"gain": 0.25}
+def forwarded(v, **options):
+    return scaled(v, **options)
+def spanned(pair, table):
+    return pair.first * pair[1] * table["k"] ** table["n"]
+def split(a, b):
+    return Pair(a * b, a - b)
 def check(v):
     if v < 0:
         raise ValueError(f"{v} is negative")
@@ -105,6 +136,8 @@ def test_kind_of_python(load, name):
         ("np.linalg.norm([x, y]) * np.max([x, y]) * np.float64(y)", "math.hypot(x, y) * x * y"),
         ("np.sign(-x) * np.square(y) * np.abs(-x) * np.deg2rad(x)", "-y * y * x * x * math.pi / 180"),
         ("divmod(x * 3, y)[1] * math.modf(x)[0] * math.frexp(y * 4)[0]", "(x * 3 - 5 * y) * (x - 1) * y"),
+        ("np.asarray(x) * np.array(y, dtype=float) ** 2 / np.asanyarray(x * y).astype(float).item()", "y"),
+        ("np.squeeze(x * y)[()] * (1 + np.asarray(x).ndim) * np.asarray(y).copy()", "x * y * y"),
         ("pow(x, y) * math.ldexp(y, 3) * math.copysign(x, -y)", "-(x ** y) * 8 * y * x"),
     ],
 )
@@ -173,6 +206,22 @@ def test_a_measured_value_for_an_option_is_traced(load):
     assert (result.form, result.gradient.tolist()) == ("traced", [2, 3])
 
 
+SIDE_EFFECTS = """
+PHASOR = np.complex128(4j)
+GROWING = [1.0, 2.0]
+GAINS = {"a": 2.0}
+def _doubled(v):
+    v *= 2
+    return v
+def _same(v):
+    return v
+def _grow(table):
+    table.append(2.0)
+def _weighed(v, a, b=1.0):
+    return a * b * v
+"""
+
+
 @pytest.mark.parametrize(
     ("body", "slope"),
     [
@@ -190,11 +239,22 @@ def test_a_measured_value_for_an_option_is_traced(load):
         ("k = np.array(2.0)\nj = k\nk *= x\nreturn j + x", 3),
         ("p = (x, x) if x < 0 else [1.0, 2.0, 3.0]\nreturn sum(v * x for v in p)", 6),
         ("GROWING.append(4.0)\nreturn sum([c * x for c in GROWING[:3]][:]) + sum(tuple(0 * x for c in GROWING))", 7),
+        ("a = np.asarray(x)\nb = a\na *= 2\nreturn b + x", 3),
+        ("a = np.asarray(x)\n_doubled(a)\nreturn a + x", 3),
+        ("a = np.asarray(x)\nb = _same(a)\nb *= 2\nreturn a + x", 3),
+        ("p = [x]\nq = p\np.append(x * x)\nreturn sum(q)", 7),
+        ("p = [1.0]\nfor _ in range(2):\n    p.append(x)\n    q = p\nreturn sum(q)", 2),
+        ("p = []\np.append(1.0)\n_grow(p)\nreturn sum([c * x for c in p])", 3),
+        ("p = []\nwhile len(p) < 3:\n    p.append(x * x)\nreturn sum(p)", 18),
+        ("GAINS['b'] = 5.0\nreturn _weighed(x, **GAINS)", 10),
+        ("c = [1.0, 0.0, 0.0]\na = np.polyval(c, x)\nc[0] = 5.0\nreturn a", 6),
+        ("def g():\n    nonlocal x\n    x = x * x\ng()\nreturn x", 6),
+        ("a = x\ndef g():\n    return a\ndef h(a):\n    return g() * a\nreturn h(5.0)", 5),
         ("try:\n    return math.log(-x)\nexcept ValueError:\n    return 5 * x", 5),
     ],
 )
 def test_what_only_looks_scalar_is_still_right(load, body, slope):
-    source = f"PHASOR = np.complex128(4j)\nGROWING = [1.0, 2.0]\ndef f(x):\n{textwrap.indent(body, '    ')}\n"
+    source = f"{SIDE_EFFECTS}def f(x):\n{textwrap.indent(body, '    ')}\n"
     assert load(source).f(Measurement(3.0, std=0.01)).gradient[0] == pytest.approx(slope)
 
 

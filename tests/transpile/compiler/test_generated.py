@@ -60,7 +60,7 @@ def test_each_statement_is_quoted_with_its_comment_and_a_helper_is_written_once(
 
 def test_the_header_says_which_function_is_traced_and_why(load):
     code = load(
-        "def f(x):\n    return x * x\ndef g(x):\n    def h():\n        return x\n    return h()\n"
+        "def f(x):\n    return x * x\ndef g(x):\n    def h(_):\n        return x\n    return next(map(h, [x]))\n"
     ).__fuzzy_text__.code
     assert "# f: expanded." in code
     assert re.search(r"# g: traced\..*\n# +model\.py:6: a nested function", code)

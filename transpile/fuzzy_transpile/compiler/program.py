@@ -2,10 +2,8 @@
 
 import ast
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from itertools import count
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from fuzzy_runtime.structure import Route
 
@@ -13,10 +11,10 @@ from .differentiate.function import Differentiation
 from .differentiate.returns import Signature, finished
 from .flatten.exits import with_one_exit
 from .flatten.expressions import conditions, evaluation
-from .flatten.expressions.containers import sequence
 from .flatten.obstacles import NotNumbers, Obstacle, Unsupported, Whole, all_gaps, certain_gaps
+from .flatten.parameters import Shape, inputs_in, is_option, seeded, shape_of
 from .flatten.statements import blocks
-from .flatten.values import SEQUENCES, Value, joined
+from .flatten.values import Value, joined
 from .flatten.versions import number_versions
 from .flatten.writer import Writer
 from .ir import syntax as s
@@ -26,12 +24,9 @@ from .read.expressions import NotLowered
 from .read.resolve import Defined, Module, live_name
 from .read.survey import may_measure
 
-# What a parameter is given: nothing measured, a "number", a "text" made from one, or a tuple of these.
-Shape = str | tuple["Shape", ...]
 # On scalars, these decorators change no result.
 _TRANSPARENT = re.compile(r"functools\.(lru_cache|cache)|numba\..*\.n?jit|numpy\.vectorize")
 _UNTYPED_OPTIONS = {"cache", "nopython", "nogil", "parallel", "fastmath", "inline", "doc", "excluded"}
-_OPTION_TYPES = {"int", "str", "bool", "None", "bytes", "Literal", "Path", "Callable"}
 _DEEPEST = 90  # Python allows 100 levels of indentation.
 
 
@@ -47,6 +42,8 @@ class Expanded:
     signature: Signature
     returned: Value
     keeps_rounded: bool  # A rounded value has gone where it cannot be followed, and so may reach an output.
+    changes_argument: bool
+    silences_numpy: bool
     running_sums: list[s.Temp]
     gaps: list[Obstacle]
     helpers: list["Expanded"]
@@ -110,7 +107,7 @@ class Program:
                 if any("star" in each.kind for each in parameters):
                     return traced("it takes `*` or `**` parameters")
                 shapes = tuple(
-                    "" if at in options or _is_option(each) else "number" for at, each in enumerate(parameters)
+                    "" if at in options or is_option(each) else "number" for at, each in enumerate(parameters)
                 )
                 if options and not any(shapes):
                     return traced(next(iter(options.values())))
@@ -131,13 +128,13 @@ class Program:
                 return Plan(name, definition, expanded, [])
 
     def helper(self, scope: Scope, arguments: Sequence[Value]) -> Expanded:
-        shapes = tuple(map(_shape, arguments))
+        shapes = tuple(map(shape_of, arguments))
         try:
             return self._expansion(scope, shapes)
         except NotLowered as error:
             raise Unsupported(f"has {error}") from None
         except NotNumbers as error:
-            error.values = [arguments[at].at(route) for at, route in _inputs(self._merged(scope, shapes)[1])]
+            error.values = [arguments[at].at(route) for at, route in inputs_in(self._merged(scope, shapes)[1])]
             raise
 
     def _merged(self, scope: Scope, shapes: tuple[Shape, ...]) -> tuple[object, tuple[Shape, ...]]:
@@ -167,7 +164,7 @@ class Program:
         self._check_expandable(scope)
         parameters = [s.Name(each.name) for each in scope.function.parameters]
         writer = _FunctionWriter(self, scope)
-        inputs = list(_seeded(writer, shapes))
+        inputs = list(seeded(writer, shapes))
         entry = len(writer.block)
         writer.run([*with_one_exit(scope, writer.result), s.Return(s.NONE)])
         obstacles = list(dict.fromkeys(each for gap in all_gaps(writer.block) for each in gap.obstacles))
@@ -186,12 +183,14 @@ class Program:
         return Expanded(
             scope,
             self.namespace.own(f"_{scope.function.name.strip('_')}_derivatives", key),
-            _inputs(shapes),
-            ["_".join(map(str, (parameters[at].id, *route))) for at, route in _inputs(shapes)],
+            inputs_in(shapes),
+            ["_".join(map(str, (parameters[at].id, *route))) for at, route in inputs_in(shapes)],
             body,
             signature,
             returned,
             writer.keeps_rounded,
+            writer.changes_argument,
+            writer.silences_numpy,
             writer.running_sums,
             obstacles,
             list(helpers.values()),
@@ -245,63 +244,3 @@ def _depth(block: s.Block) -> int:
             is_elif = isinstance(each, s.If) and inner is each.orelse and [type(x) for x in code] == [s.If]
             deepest = max(deepest, _depth(inner) + (not is_elif))
     return deepest
-
-
-def _shape(value: Value) -> Shape:
-    if not value.measured:
-        return ""
-    if value.kind in SEQUENCES and value.complete and not value.fields:
-        return tuple(map(_shape, value.items.values()))
-    if value.kind not in ("plain", "text"):
-        raise Unsupported("is given a dict or an object that holds measured values")
-    return "text" if value.kind == "text" else "number"
-
-
-def _inputs(shapes: tuple[Shape, ...]) -> list[tuple[int, Route]]:
-    found: list[tuple[int, Route]] = []
-    for at, shape in enumerate(shapes):
-        if isinstance(shape, tuple):
-            found += [(at, (index, *route)) for index, route in _inputs(shape)]
-        elif shape == "number":
-            found.append((at, ()))
-    return found
-
-
-def _seeded(w: Writer, shapes: tuple[Shape, ...]) -> Iterator[s.Variable]:
-    """Tell the writer what each parameter holds, and yield the variable of each input."""
-    numbers = count()
-    for parameter, shape in zip(w.scope.function.parameters, shapes, strict=True):
-        variable, value = s.Name(parameter.name), _seed(shape, numbers)
-        value = replace(value, optional=parameter.default == s.NONE)
-        for route, item in value.moved(variable, partial(w.holder, variable), copied=False).numbers():
-            if item.like:
-                w.emit(s.Let(item.like, item.expr, "value"))
-            yield w.holder(variable, route) if route else variable
-        w.env[variable] = value.moved(variable, partial(w.holder, variable), copied=True)
-
-
-def _seed(shape: Shape, numbers: "count[int]") -> Value:
-    if isinstance(shape, tuple):
-        return sequence([_seed(each, numbers) for each in shape])
-    if shape == "number":
-        return Value(s.NONE, 1 << (index := next(numbers)), input=index)
-    return Value(s.NONE, kind="text") if shape else Value(s.NONE, shared=True)
-
-
-def _is_option(parameter: s.Parameter) -> bool:
-    if isinstance(parameter.default, s.Constant) and isinstance(parameter.default.value, str | bool):
-        return True
-    return parameter.annotation is not None and _names_option(parameter.annotation)
-
-
-def _names_option(annotation: s.Expr) -> bool:
-    match annotation:
-        case s.Name(name) | s.Attribute(_, name) | s.Constant(str(name)) | s.Constant(_, name):
-            return name in _OPTION_TYPES
-        case s.Binary(left, "|", right):
-            return _names_option(left) and _names_option(right)
-        case s.Subscript(s.Name("Optional") | s.Attribute(_, "Optional"), inner):
-            return _names_option(inner)
-        case s.Subscript(generic):
-            return _names_option(generic)
-    return False

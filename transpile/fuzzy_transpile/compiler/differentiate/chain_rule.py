@@ -31,6 +31,8 @@ def chain_rule(results: Sequence[Step], is_leaf: IsLeaf, name: Namer = plain_nam
         best: Sweep | None = None
         with suppress(_TooLong):
             best = _Backward(results, is_leaf, name, limit)
+        if best and not best.terms:
+            return best
         with suppress(_TooLong):
             best = _Forward(results, is_leaf, name, _FORWARD_IF_UNDER * best.terms - 1 if best else limit)
         if best:

@@ -130,7 +130,7 @@ def _facts(expanded: Expanded, used: Sequence[FunctionText], with_numpy: set[str
     ]
     if expanded.keeps_rounded or expanded.returned.holds_rounded:
         facts.append("rounds=True")
-    if any(each.expanded.name in with_numpy for each in used):
+    if any(each.expanded.name in with_numpy or each.expanded.silences_numpy for each in used):
         facts.append("uses_numpy=True")
     return facts
 

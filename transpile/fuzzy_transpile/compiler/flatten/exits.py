@@ -1,10 +1,10 @@
 """Turning several `return`s into one, so that the chain rule is written once and not before each of them."""
 
-import ast
+from dataclasses import replace
 
 from ..ir import syntax as s
 from ..names.scope import Scope
-from ..read.resolve import Defined
+from .expressions.records import record_layout
 
 _DEEPEST = 8  # `if`s inside `else`s, not counting `elif`s. Beyond that the model's own `return`s read better.
 
@@ -29,8 +29,7 @@ def with_one_exit(scope: Scope, result: s.Temp) -> s.Block:
 def _is_record(scope: Scope, node: s.Expr) -> bool:
     """A compiled batch can take a dict or an object apart only where it is built in the `return` itself."""
     if isinstance(node, s.Call):
-        target = scope.resolve(node.function)
-        return isinstance(target, Defined) and not isinstance(target.node, ast.FunctionDef)
+        return record_layout(scope, scope.resolve(node.function)) is not None
     return isinstance(node, s.Display) and node.kind == "dict"
 
 
@@ -45,8 +44,8 @@ def _assigning(block: s.Block, result: s.Temp, depth: int) -> s.Block:
         match each:
             case s.Return(value):
                 return [*before, s.Assign((result,), value, place=each.place)]
-            case s.Try(body, handlers):
-                return [*before, s.Try(_assigning(body + rest, result, depth), handlers)]
+            case s.Guarded(body):
+                return [*before, replace(each, body=_assigning(body + rest, result, depth))]
             case s.If(test, body, orelse) if depth <= _DEEPEST and (not rest or _leaves(body) or _leaves(orelse)):
                 arms = (_assigning(arm if _leaves(arm) else arm + rest, result, depth) for arm in (body, orelse))
                 then, otherwise = arms
@@ -57,6 +56,6 @@ def _assigning(block: s.Block, result: s.Temp, depth: int) -> s.Block:
 
 def _leaves(block: s.Block) -> bool:
     last = block[-1] if block else None
-    if isinstance(last, s.If | s.Try):
+    if isinstance(last, s.If | s.Guarded):
         return all(map(_leaves, s.blocks_of(last)))
     return isinstance(last, s.Return | s.Raise)

@@ -8,8 +8,8 @@ from typing import Literal
 
 from fuzzy_runtime.structure import Route
 
-from ..ir.algebra import literal
-from ..ir.syntax import Attribute, Expr, Subscript, Variable, text_constant
+from ..ir.algebra import constant, literal
+from ..ir.syntax import Attribute, Constant, Expr, Number, Subscript, Variable, text_constant
 
 Kind = Literal["plain", "tuple", "list", "dict", "named tuple", "dataclass", "text", "clash"]
 SEQUENCES = ("tuple", "list", "named tuple")
@@ -29,6 +29,9 @@ class Value:
     rounded: bool = False  # A staircase of a measured value has gone into it, other than as an index or a test.
     shared: bool = False  # It may be an array that another name refers to.
     array: bool = False  # It is one, though perhaps of one number, which float() would accept.
+    borrowed: bool = False  # It may be the very object that the function's caller has passed.
+    private: bool = False  # It is a list or a dict that only this variable refers to, so its items stay known.
+    literal: Expr | None = None  # The whole number or the text that it is sure to be.
     optional: bool = False  # It may be None.
     input: int | None = None  # It is this input itself.
     length: int | None = None  # A guess, for a constant table.
@@ -78,11 +81,20 @@ class Value:
             key: item.moved(self.part(key, to), holder, copied=copied, route=(*route, key))
             for key, item in self.items.items()
         }
+        if route and copied and isinstance(self.expr, Number):
+            return self
         if not (route and self.depends):
             return replace(self, expr=to, like=None, items=items)
         if copied and not (self.like or items):
             return replace(self, expr=holder(route))
         return replace(self, expr=to, like=holder(route), items=items)
+
+
+def key_of(node: Expr) -> Hashable | None:
+    if isinstance(node, Constant):
+        return node.value if isinstance(node.value, str) else None
+    value = constant(node)
+    return value if isinstance(value, int) else None
 
 
 def any_rounded(values: Iterable[Value]) -> bool:
@@ -118,6 +130,8 @@ def joined(values: Sequence[Value], to: Expr, holder: Callable[[Route], Variable
         rounded=any(value.rounded for value in values),
         shared=any(value.shared for value in values),
         array=any(value.array for value in values),
+        borrowed=any(value.borrowed for value in values),
+        private=all(value.private for value in values),
         optional=any(value.optional or not value.depends for value in values),
         # An option with a default, as in `if mode is None: mode = "low"`, is still that option.
         input=inputs.pop() if len(inputs) == 1 else None,

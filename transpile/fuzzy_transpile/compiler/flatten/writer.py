@@ -2,7 +2,7 @@
 
 import ast
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, NoReturn, TypeVar
@@ -15,7 +15,7 @@ from ..names.naming import described, kind_of, word
 from ..names.scope import Scope
 from ..read.resolve import Module
 from .obstacles import LeftToTracing, NotNumbers, Unsupported, Whole, all_gaps, certain_gaps
-from .values import Value, joined
+from .values import Value, joined, key_of
 
 MOST_WRITTEN = 20_000  # flat statements in one function. Nobody would check more with a pencil.
 T = TypeVar("T")
@@ -46,6 +46,8 @@ class Writer(ABC):
         self.returned: list[Value] = []
         self.running_sums: list[s.Temp] = []  # Lists that are only appended to, and then summed.
         self.keeps_rounded = False  # A rounded value has gone where we cannot follow it.
+        self.changes_argument = False  # It has `x *= 2`, which would change an array of its caller's.
+        self.silences_numpy = False
         self.type_tested = 0  # The inputs whose type the function asks for.
         self.line = 0
         self.stem = "value"  # What the current statement assigns.
@@ -93,7 +95,14 @@ class Writer(ABC):
     def is_exact(self, node: s.Expr) -> bool:
         if any((value := self.env.get(each)) and value.measured for each in node.variables):
             return False
+        if self.scope.nested and any(getattr(each, "id", "") in self.scope.nested for each in node.variables):
+            return False
         return not any(isinstance(each, s.Walrus | s.Capture | s.Matches) for each in node.walk())
+
+    def literal_key(self, node: s.Expr) -> Hashable | None:
+        """The whole number or the text that an expression is sure to be."""
+        known = {each: self.env[each].literal or self.env[each].expr for each in node.variables if each in self.env}
+        return key_of(s.substitute(node, known))
 
     def plain(self, node: s.Expr, bound: frozenset[s.Expr] = frozenset()) -> s.Expr:
         """The expression as it is, for its value alone."""
@@ -205,10 +214,14 @@ class Writer(ABC):
         """These variables have been assigned."""
         self._clock += 1
         for variable, value in bound:
-            if not (value.measured or value.holds_rounded):
+            if not (value.measured or value.holds_rounded or value.private):
                 # A list that holds nothing measured may be changed by code that we do not follow.
                 value = Value(
-                    value.expr, shared=value.shared, array=value.array, length=len(value.items) or value.length
+                    value.expr,
+                    literal=value.expr if key_of(value.expr) is not None else value.literal,
+                    shared=value.shared,
+                    array=value.array,
+                    length=len(value.items) or value.length,
                 )
             held_before = {route for route, _ in self.env.get(variable, value).numbers() if route}
             routes = [route for route, _ in value.numbers() if route]

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Context, Decimal, localcontext
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 from .syntax import NONE, Binary, Choice, Compare, Constant, Expr, Logical, Name, Number, Outer, Sum, Temp, Unary
@@ -88,9 +88,9 @@ class Monomial(NamedTuple):
 
     @classmethod
     def of(cls, expr: Expr) -> "Monomial":
+        if type(expr) in (Temp, Name):
+            return cls(1, ONE, (expr,))
         match expr:
-            case Temp() | Name():
-                return cls(1, ONE, (expr,))
             case Number():
                 return cls(1, expr)
             case Unary("-", operand):
@@ -157,6 +157,7 @@ def _negated(product: Expr) -> Expr:
     return Unary("-", product)
 
 
+@lru_cache(maxsize=4096, typed=True)
 def _folded(combine: Callable[[Any, Any], Any], a: float, b: float, most_digits: int = _MOST_DIGITS) -> Expr | None:
     """The result as a literal, if it is exactly a short decimal."""
     with localcontext(Context(prec=60, traps=[])):
@@ -187,6 +188,9 @@ def terms_of(expr: Expr) -> list[Monomial]:
 def product(*factors: Expr) -> Expr:
     if any(map(is_zero, factors)):
         return ZERO
+    others = [each for each in factors if each is not ONE]
+    if len(others) <= 1 and not (others and isinstance(others[0], Binary | Unary)):
+        return others[0] if others else ONE
     result = reduce(Monomial.times, map(Monomial.of, factors))
     return total([result.expr()]) if result.sign < 0 and len(result.above) == 1 else result.expr()
 
@@ -202,8 +206,8 @@ def negative(expr: Expr) -> Expr:
 def total(terms: Iterable[Expr], signs: Iterable[int] | None = None) -> Expr:
     """A sum, with nested sums opened, and like terms joined."""
     terms = list(terms)
-    if len(terms) == 1 and signs is None and isinstance(terms[0], Name | Temp):
-        return terms[0]
+    if signs is None and len(terms) <= 1 and not (terms and isinstance(terms[0], Sum | Binary | Unary)):
+        return terms[0] if terms else ZERO
     stack = list(zip(terms, signs or [1] * len(terms), strict=True))[::-1]
     joined: dict[object, Monomial] = {}
     while stack:

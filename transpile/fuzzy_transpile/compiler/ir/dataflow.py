@@ -35,7 +35,7 @@ def stored_by(target: s.Expr) -> list[s.Variable]:
 
 def _targets(statement: s.Statement) -> tuple[s.Expr, ...]:
     match statement:
-        case s.Let() | s.For():
+        case s.For():
             return (statement.target,)
         case s.Assign():
             return statement.targets
@@ -52,11 +52,15 @@ def _targets(statement: s.Statement) -> tuple[s.Expr, ...]:
 
 def writes(statement: s.Statement) -> list[s.Variable]:
     """Not counting the statement's blocks."""
+    if isinstance(statement, s.Let):
+        return [statement.target]
     return list(dict.fromkeys(variable for target in _targets(statement) for variable in stored_by(target)))
 
 
 def reads(statement: s.Statement) -> list[s.Variable]:
     """Not counting the statement's blocks."""
+    if type(statement) is s.Let:  # Nearly all are.
+        return list(statement.value.variables)
     read = [variable for _, expr in evaluated(statement) for variable in expr.variables]
     match statement:
         case s.Together():

@@ -357,16 +357,39 @@ class Import(Statement):
 
 
 @dataclass(eq=False, repr=False)
-class Try(Statement):
-    """A `try` with its `else`. The handlers are left to the traced form, which takes over on any exception."""
+class Guarded(Statement):
+    """A statement whose body is expanded as if it stood alone."""
 
     body: Block
+
+
+@dataclass(eq=False, repr=False)
+class Try(Guarded):
+    """A `try` with its `else`. The handlers are left to the traced form, which takes over on any exception."""
+
     handlers: Place
 
 
 @dataclass(eq=False, repr=False)
+class With(Guarded):
+    context: Expr
+
+
+@dataclass(eq=False, repr=False)
+class Delete(Statement):
+    names: tuple[Name, ...]
+
+
+@dataclass(eq=False, repr=False)
+class Define(Statement):
+    """A nested function."""
+
+    name: str
+
+
+@dataclass(eq=False, repr=False)
 class Other(Statement):
-    """A statement that is never expanded, such as a nested function."""
+    """A statement that is never expanded, such as a nested class."""
 
     what: str
 
@@ -478,7 +501,7 @@ class Function:
 def blocks_of(statement: Statement) -> tuple[Block, ...]:
     if isinstance(statement, If | While | For):
         return statement.body, statement.orelse
-    return (statement.body,) if isinstance(statement, Group | Try) else ()
+    return (statement.body,) if isinstance(statement, Group | Guarded) else ()
 
 
 def statements_in(block: Block) -> Iterator[Statement]:

@@ -4,7 +4,7 @@ import ast
 import builtins
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from types import ModuleType
@@ -14,9 +14,11 @@ from fuzzy_runtime.rules import TABLE, dotted_name
 from ..ir import syntax as s
 from ..read.expressions import formula
 from ..read.lower import lower
+from ..read.private import private_containers
 from ..read.resolve import Defined, Live, Module, Target
 from ..read.scopes import local_names
 from .namespace import Namespace
+from .nested import as_definition, liftable
 
 PRIMITIVES = {name.partition("[")[0] for name, _ in TABLE}
 _Import = tuple[str, str | None, str | None]  # module, name, alias
@@ -25,10 +27,18 @@ _FORMULA_MODULES = {"np": "numpy", "special": "scipy.special", "rules": "fuzzy_r
 
 
 class Scope:
-    def __init__(self, namespace: Namespace, module: Module, definition: ast.FunctionDef) -> None:
+    def __init__(
+        self,
+        namespace: Namespace,
+        module: Module,
+        definition: ast.FunctionDef,
+        enclosing: "Scope | None" = None,
+        captured: Sequence[str] = (),
+    ) -> None:
+        """A nested function takes the variables that it has `captured` as further parameters."""
         self.namespace, self.resolver, self.module = namespace, namespace.resolver, module
-        self.definition = definition
-        self.locals = Counter(local_names(definition))
+        self.definition, self.enclosing, self.captured = definition, enclosing, captured
+        self.locals = Counter([*local_names(definition), *captured])
         # Comprehensions and lambdas bind names too, which would hide a module of ours.
         stored = (node for node in ast.walk(definition) if isinstance(getattr(node, "ctx", None), ast.Store))
         self.hidden = {*self.locals, *(node.id for node in stored if isinstance(node, ast.Name))}
@@ -38,7 +48,45 @@ class Scope:
 
     @cached_property
     def function(self) -> s.Function:
-        return lower(self.module.source, self.definition)
+        is_lambda = self.enclosing and self.definition.name in self.enclosing.lambdas
+        own = self._from_lambda() if is_lambda else lower(self.module.source, self.definition)
+        return replace(own, parameters=own.parameters + [s.Parameter(x, "keyword", None, None) for x in self.captured])
+
+    def _from_lambda(self) -> s.Function:
+        assert self.enclosing
+        statement = self.enclosing.lambdas[self.definition.name]
+        names = [each.arg for each in self.definition.args.args]
+
+        def with_parameters(node: s.Expr) -> s.Expr:
+            return s.Name(node.text) if isinstance(node, s.Outer) else node.map(with_parameters)
+
+        body = s.Return(with_parameters(statement.value.children()[0]), place=statement.place)
+        parameters = [s.Parameter(name, "ordinary", None, None) for name in names]
+        return s.Function(self.definition.name, parameters, [body], [], statement.place or s.Place(0, 0, 0))
+
+    @cached_property
+    def lambdas(self) -> dict[str, s.Assign]:
+        """The statements that give a lambda a name."""
+        return {
+            each.targets[0].id: each
+            for each in s.statements_in(self.function.body)
+            if isinstance(each, s.Assign) and isinstance(each.targets[0], s.Name) and _is_a_plain_lambda(each.value)
+        }
+
+    @cached_property
+    def nested(self) -> dict[str, "Scope"]:
+        """The nested functions that are expanded as helpers: this function's own, and those beside it."""
+        beside = self.enclosing.nested if self.enclosing else {}
+        found = {name: each for name, each in beside.items() if name not in self.locals}
+        own = liftable(self.definition, self.locals) if not self.enclosing else {}
+        if all(name in self.lambdas for name, (inner, _) in own.items() if isinstance(inner, ast.Lambda)):
+            for name, (inner, captured) in own.items():
+                found[name] = Scope(self.namespace, self.module, as_definition(name, inner), self, captured)
+        return found
+
+    @cached_property
+    def private(self) -> set[str]:
+        return private_containers(self.definition)
 
     @cached_property
     def _aliases(self) -> dict[str, _Import | s.Expr]:
@@ -57,6 +105,10 @@ class Scope:
             return self.resolver.attribute(self.resolve(node.value, depth), node.name)
         if not isinstance(node, s.Name) or depth > 8:
             return None
+        if node.id in self.nested:
+            return None
+        if node.id in self.captured and self.enclosing:
+            return self.enclosing.resolve(node, depth)
         if node.id not in self.locals:
             return self.resolver.lookup(self.module, node.id)
         alias = self._aliases.get(node.id)
@@ -161,6 +213,11 @@ class Scope:
                 reached = self.member(f"{self.module.name}.{name}")
         # A name that functions assign is not simple: it is read once, when the model reads it.
         return s.Verbatim("text", (reached.text,), ()) if self.resolver.may_change(self.module, name) else reached
+
+
+def _is_a_plain_lambda(node: s.Expr) -> bool:
+    lambdas = [each for each in node.walk() if isinstance(each, s.Verbatim) and each.kind == "lambda"]
+    return lambdas == [node]
 
 
 def _holds_python_numbers(thing: object) -> bool:

@@ -14,7 +14,6 @@ from .expressions import Expressions, NotLowered, code, identifier, symbol
 from .source import Source
 
 _NEVER_EXPANDED = {
-    cst.FunctionDef: "a nested function",
     cst.ClassDef: "a nested class",
     cst.With: "a `with` block",
     cst.Global: "a `global` statement",
@@ -122,6 +121,8 @@ class _Lowering:
                 return [s.Assert(self.lower(node.test), self.optional(node.msg), place=place)]
             case cst.Break() | cst.Continue():
                 return [s.Jump("break" if isinstance(node, cst.Break) else "continue", place=place)]
+            case cst.Del() if all(isinstance(each, s.Name) for each in _parts(self.lower(node.target))):
+                return [s.Delete(self.lower(node.target).variables, place=place)]  # type: ignore[arg-type]
             case cst.Import() | cst.ImportFrom():
                 return [*self.imports(node, place)]
         raise NotLowered(_NEVER_EXPANDED.get(type(node), f"`{code(node).split()[0]}`"))
@@ -151,6 +152,11 @@ class _Lowering:
             case cst.Try(finalbody=None):
                 line, column = self.position(node.handlers[0])
                 return [s.Try(self.block(node) + self.block(node.orelse), s.Place(line, column, line))]
+            case cst.With(items=[cst.WithItem(asname=None) as only], asynchronous=None):
+                return [s.With(self.block(node), self.lower(only.item), place=self.place(node, only))]
+            case cst.FunctionDef():
+                line, column = self.position(node)
+                return [s.Define(identifier(node.name), place=s.Place(line, column, line))]
             case cst.Match():
                 return self.match(node)
         raise NotLowered(_NEVER_EXPANDED.get(type(node), "a `try` with `finally` or `except*`"))
@@ -199,6 +205,10 @@ class _Lowering:
                     return _all([self.pattern(*pair) for pair in zip(parts, subject.items, strict=True)])
         captures = tuple(map(s.Name, _captures(node)))
         return s.Matches(subject, self.expressions.verbatim(node, "pattern", _dotted_roots(node)), captures)
+
+
+def _parts(target: s.Expr) -> list[s.Expr]:
+    return target.children() if isinstance(target, s.Display) else [target]
 
 
 def _all(tests: list[s.Expr]) -> s.Expr:

@@ -14,15 +14,27 @@ from ..values import Value, any_rounded, mask_of
 from ..writer import Writer
 from .arithmetic import fit_for, primitive
 from .conditions import closeness
-from .containers import elements, record, sequence, spread
+from .containers import elements, keyed, keys_of, keywords_of, looked_up, sequence, spread
 from .helpers import called_name, helper
+from .records import record
 from .reductions import reduction
 
-_TYPE_TESTS = {"builtins.isinstance", "builtins.type", "builtins.hasattr", "numpy.ndim", "numpy.isscalar", "numpy.size"}
+_TYPE_TESTS = {
+    "builtins.isinstance",
+    "builtins.type",
+    "builtins.hasattr",
+    "numpy.ndim",
+    "numpy.isscalar",
+    "numpy.size",
+    "numpy.shape",
+}
 _LOOKS = {f"{home}.{name}" for home in ("math", "numpy") for name in ("isnan", "isinf", "isfinite")} | {
     "builtins.callable"
 }
 _CLOSENESS = {"math.isclose", "numpy.isclose", "numpy.allclose"}
+_SAME_NUMBER = {f"numpy.{name}" for name in ("array", "asarray", "asanyarray", "copy", "squeeze")}
+_SAME_BY_METHOD = ("astype", "copy", "item", "squeeze")
+_FLOAT_TYPES = ("builtins.float", "numpy.float64")
 _TEXTS = {"builtins.str", "builtins.repr", "builtins.format"}
 _SHOWS = {"builtins.print", "_warnings.warn", "logging.debug", "logging.info", "logging.warning", "logging.error"}
 _COUNTS = {"builtins.range", *(f"math.{name}" for name in ("factorial", "comb", "perm", "gcd", "lcm", "isqrt"))}
@@ -47,7 +59,12 @@ _KEYWORDS = {
 
 
 def call(w: Writer, node: s.Call, role: str) -> Value:
+    node = _with_keywords_opened(w, node)
     target, name, temp = w.scope.resolve(node.function), w.scope.dotted(node.function), w.temp(node, role)
+    if isinstance(node.function, s.Name) and (nested := w.scope.nested.get(node.function.id)):
+        arguments = (*node.arguments, *map(s.Name, nested.captured))
+        lifted = replace(node, arguments=arguments, keywords=(*node.keywords, *nested.captured))
+        return helper(w, nested, lifted, node.function, temp, spread(w, arguments, ["argument"] * len(arguments)))
     if (found := _as_other_code(w, name, node, role) or reduction(w, name, node, temp)) is not None:
         return found
     function = w.evaluate(node.function, "function")
@@ -77,6 +94,40 @@ def call(w: Writer, node: s.Call, role: str) -> Value:
     raise _obstacle(w, node, target, values)
 
 
+def _with_keywords_opened(w: Writer, node: s.Call) -> s.Call:
+    """f(x, **table) as f(x, a=table["a"], b=table["b"])"""
+    tables = [each for each in node.arguments if isinstance(each, s.Starred) and each.stars == "**"]
+    arguments, keywords = [each for each in node.arguments if each not in tables], list(node.keywords)
+    for table in (each.value for each in tables):
+        for key in keys_of(w, table):
+            if not (isinstance(key, str) and key.isidentifier()) or key in keywords:
+                raise Unsupported("`**` with measured values, of a dict whose keys are not new names")
+            arguments.append(s.Subscript(table, s.text_constant(key)))
+            keywords.append(key)
+    return replace(node, arguments=tuple(arguments), keywords=tuple(keywords)) if tables else node
+
+
+def _same_number(w: Writer, name: str, node: s.Call) -> Value | None:
+    """`np.asarray(x)` and its kin around one number. What they give is an array, though of no dimension."""
+    is_method = isinstance(node.function, s.Attribute) and node.function.name in _SAME_BY_METHOD and not name
+    given = (node.function.children()[0], *node.arguments) if is_method else node.arguments
+    if not (is_method or name in _SAME_NUMBER) or len(given) <= len(node.keywords) or w.is_exact(given[0]):
+        return None
+    if set(node.keywords) - {"dtype"} or any(w.scope.dotted(each) not in _FLOAT_TYPES for each in given[1:]):
+        return None
+    number = w.operand(given[0], "number")
+    if number.items or not number.depends:
+        raise Unsupported("an array of measured values", at=(node.line, node.column))
+    options = tuple(map(w.plain, given[1:]))
+    if is_method:
+        call = s.Call(node.function.map(lambda _: number.expr), options, node.keywords)
+    else:
+        call = s.Call(w.plain(node.function), (number.expr, *options), node.keywords)
+    temp = w.temp(node, "array")
+    w.emit(s.Measure(temp, call, "value", number.expr))
+    return replace(number, expr=temp, array=called_name(node.function).rpartition(".")[2] != "item", optional=False)
+
+
 def _as_other_code(w: Writer, name: str, node: s.Call, role: str) -> Value | None:
     """The calls that are a test, a choice or a container by another name."""
     match name, node.arguments, node.keywords:
@@ -88,7 +139,9 @@ def _as_other_code(w: Writer, name: str, node: s.Call, role: str) -> Value | Non
             return sequence(elements(w, only), "list" if name == "builtins.list" else "tuple")
         case (("builtins.any" | "builtins.all"), (s.Comprehension("generator") as only,), ()):
             return call(w, replace(node, arguments=(replace(only, kind="list"),)), role)
-    return None
+        case "builtins.dict", arguments, keywords if len(arguments) == len(keywords):
+            return keyed(keywords_of(w, node))
+    return looked_up(w, node) or _same_number(w, name, node)
 
 
 def _only_looks(w: Writer, name: str, call: s.Call, values: list[Value]) -> Value | None:

@@ -89,6 +89,8 @@ def _membership(w: Writer, number: Value, table: Value) -> None:
     if table.depends:
         w.not_a_number(table, "a measured array is searched")
     number = w.number(number)
+    if table.kind == "dict" and not number.depends:
+        return
     if not table.measured:
         distance = s.Call(w.scope.member("fuzzy_runtime.rules.knot_distance"), (number.expr, table.expr))
         w.decide(_unless_none([number], s.Compare((distance, s.Reach(number.expr)), ("<",))), reads_a_table=True)

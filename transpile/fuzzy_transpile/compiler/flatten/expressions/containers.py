@@ -1,4 +1,4 @@
-"""Tuples, lists, dicts and records that are built whole and never changed, and iteration over them."""
+"""Tuples, lists and dicts whose items are known, and iteration over them."""
 
 import ast
 from collections.abc import Hashable, Sequence
@@ -8,12 +8,12 @@ from typing import Any
 from fuzzy_runtime.structure import Route
 
 from ...ir import syntax as s
-from ...ir.algebra import ZERO, as_float, constant, literal, product, total
+from ...ir.algebra import ZERO, as_float, literal, product, total
 from ...ir.dataflow import stored_by
 from ...names.naming import word
-from ...read.resolve import Defined, Live, Target, live_name
+from ...read.resolve import Defined, Live, Target
 from ..obstacles import Unsupported
-from ..values import SEQUENCES, Kind, Value, joined
+from ..values import SEQUENCES, Kind, Value, joined, key_of
 from ..writer import Writer
 
 _MOST_UNROLLED = 500
@@ -53,14 +53,47 @@ def keyed(items: dict[Hashable, Value]) -> Value:
     return Value(s.Display("dict", tuple(pairs)), kind="dict", items=items, complete=True)
 
 
+def keywords_of(w: Writer, call: s.Call) -> dict[Hashable, Value]:
+    given = call.arguments[len(call.arguments) - len(call.keywords) :]
+    return {name: w.operand(each, f"{name}_value") for name, each in zip(call.keywords, given, strict=True)}
+
+
+def keys_of(w: Writer, node: s.Expr) -> list[Hashable]:
+    """The keys of a dict that is opened with `**`."""
+    if isinstance(node, s.Name) and node in w.env and w.env[node].kind == "dict" and w.env[node].complete:
+        return list(w.env[node].items)
+    keys = _keys_in(w.scope.resolve(node))
+    if keys is None or not w.is_exact(node):
+        raise Unsupported("`**` with measured values, of a dict whose keys are not known")
+    # Unpacking fails if the dict has grown since, and the traced form then takes over.
+    w.emit(s.Assign((s.Display("tuple", tuple(s.Temp("key") for _ in keys)),), w.plain(node)))
+    return keys
+
+
+def _keys_in(target: Target) -> list[Hashable] | None:
+    match target:
+        case Live(dict() as table):
+            return list(table)
+        case Defined(_, ast.Dict(keys)) if all(isinstance(each, ast.Constant) for each in keys):
+            return [getattr(each, "value", None) for each in keys]
+        case Defined(_, ast.Call(ast.Name("dict"), [], keywords)):
+            return [each.arg for each in keywords]
+    return None
+
+
+def looked_up(w: Writer, call: s.Call) -> Value | None:
+    """`table.get(key, default)`, where the table holds measured values and the key is known."""
+    match call:
+        case s.Call(s.Attribute(s.Name() as table, "get"), (key, *rest), ()) if len(rest) <= 1 and table in w.env:
+            whole, known = w.env[table], w.literal_key(key)
+            if whole.measured and whole.kind == "dict" and whole.complete and known is not None:
+                default = w.operand(rest[0], "default") if rest else Value(s.NONE)
+                return whole.items.get(known, default)
+    return None
+
+
 def _literal_key(key: Hashable) -> s.Expr:
     return literal(key) if isinstance(key, int) else s.text_constant(str(key))
-
-
-def key_of(node: s.Expr) -> Hashable | None:
-    if isinstance(node, s.Constant):
-        return node.value if isinstance(node.value, str) else None
-    return value if isinstance(value := constant(node), int) else None
 
 
 def item(w: Writer, whole: Value, key: Hashable) -> Value:
@@ -75,6 +108,8 @@ def item(w: Writer, whole: Value, key: Hashable) -> Value:
 
 def subscript(w: Writer, node: s.Subscript, role: str) -> Value:
     whole = w.operand(node.value, "table")
+    if whole.depends and node.index == s.Display("tuple", ()):  # It takes the number out of an array of no dimension.
+        return Value(s.Subscript(whole.expr, node.index), whole.depends, whole.expr, rounded=whole.rounded)  # type: ignore[arg-type]
     if whole.depends or whole.kind == "text":
         w.not_a_number(whole, "a measured array is indexed")
     if isinstance(node.index, s.Slice) and whole.measured:
@@ -92,7 +127,7 @@ def subscript(w: Writer, node: s.Subscript, role: str) -> Value:
         return Value(s.Subscript(whole.expr, index.expr), shared=True, rounded=whole.holds_rounded)
     if whole.kind == "dataclass":
         raise Unsupported("a measured object is indexed")
-    if (key := key_of(index.expr)) is not None:
+    if (key := w.literal_key(node.index)) is not None:
         return item(w, whole, key)
     return _selected(w, whole, index.expr, w.temp(node, role))
 
@@ -126,49 +161,22 @@ def attribute(w: Writer, node: s.Attribute) -> Value:
     whole = w.operand(node.value, "object")
     if not whole.measured:
         return Value(s.Attribute(whole.expr, node.name), shared=True, rounded=whole.holds_rounded)
+    if node.name in ("shape", "ndim", "size", "dtype") and whole.array:
+        return Value(s.Attribute(whole.expr, node.name))
     if node.name not in whole.fields:
         w.not_a_number(whole, f"`.{node.name}` of a measured value")
     return item(w, whole, node.name if whole.kind == "dataclass" else whole.fields.index(node.name))
 
 
-def record(w: Writer, target: Target, call: s.Call, values: Sequence[Value]) -> Value | None:
-    """An instance of one of the user's named tuples or dataclasses, if the class only stores what it is given."""
-    if not (isinstance(target, Defined) and (layout := _record_layout(w, target))):
-        return None
-    kind, fields = layout
-    names = [*fields[: len(values) - len(call.keywords)], *call.keywords]
-    if len(names) != len(values) or not set(names) <= set(fields):
-        return None
-    given = dict(zip(names, values, strict=True))
-    items = {name if kind == "dataclass" else at: given[name] for at, name in enumerate(fields) if name in given}
-    expr = s.Call(w.plain(call.function), tuple(value.expr for value in values), call.keywords)
-    return Value(expr, kind=kind, items=items, complete=len(items) == len(fields), fields=fields)  # type: ignore[arg-type]
-
-
-def _record_layout(w: Writer, target: Defined) -> tuple[Kind, tuple[str, ...]] | None:
-    def name(node: ast.expr) -> str:
-        return live_name(w.scope.resolver.expression(target.module, node.func if isinstance(node, ast.Call) else node))
-
-    node = target.node
-    if isinstance(node, ast.Call) and name(node) == "collections.namedtuple" and len(node.args) == 2:
-        try:
-            listed = ast.literal_eval(node.args[1])
-        except ValueError:
-            return None
-        return "named tuple", tuple(listed.replace(",", " ").split() if isinstance(listed, str) else listed)
-    if not isinstance(node, ast.ClassDef):
-        return None
-    declared = [each for each in node.body if isinstance(each, ast.AnnAssign)]
-    hooks = [each.name for each in node.body if isinstance(each, ast.FunctionDef) and each.name.startswith("__")]
-    special = any(part in ast.unparse(each) for each in declared for part in ("ClassVar", "InitVar", "KW_ONLY", "("))
-    if special or set(hooks) - {"__str__", "__repr__", "__format__"} or node.keywords:
-        return None
-    kinds: dict[tuple[str, ...], Kind] = {
-        ("typing.NamedTuple",): "named tuple",
-        ("dataclasses.dataclass",): "dataclass",
-    }
-    kind = kinds.get(tuple(map(name, [*node.bases, *node.decorator_list])))
-    return (kind, tuple(ast.unparse(each.target) for each in declared)) if kind else None
+def items_of(w: Writer, node: s.Expr) -> list[Value]:
+    """As `elements`, but the literals of a display or a range stay literals."""
+    if isinstance(node, s.Display) and node.kind in ("tuple", "list"):
+        return list(display(w, node).items.values())
+    if isinstance(node, s.Call) and w.scope.dotted(node.function) == "builtins.range":
+        bounds: list[Any] = [w.literal_key(each) for each in node.arguments]
+        if all(isinstance(each, int) for each in bounds) and guessed_length(w, node) in range(_MOST_UNROLLED):
+            return [Value(literal(each)) for each in range(*bounds)]
+    return elements(w, node)
 
 
 def elements(w: Writer, node: s.Expr, expected: int | None = None) -> list[Value]:
@@ -193,15 +201,21 @@ def elements(w: Writer, node: s.Expr, expected: int | None = None) -> list[Value
 
 
 def _iterated(w: Writer, call: s.Call) -> list[Value] | None:
-    if isinstance(call.function, s.Attribute) and call.function.name == "values" and not call.arguments:
+    if isinstance(call.function, s.Attribute) and call.function.name in ("values", "items") and not call.arguments:
         whole = w.evaluate(call.function.value, "table")
         if whole.kind != "dict" or not whole.complete:
             w.not_a_number(whole, "a loop over a changing dict of measured values")
-        return list(whole.items.values())
+        if call.function.name == "values":
+            return list(whole.items.values())
+        return [sequence([Value(_literal_key(key)), each]) for key, each in whole.items.items()]
     arguments = call.arguments[: len(call.arguments) - len(call.keywords)]
     match w.scope.dotted(call.function), call.keywords:
         case ("builtins.reversed", ()) if len(arguments) == 1:
             return elements(w, arguments[0])[::-1]
+        case ("builtins.map", ()) if len(arguments) == 2:
+            each = s.Temp("item", pinned=True)
+            mapped = s.Call(arguments[0], (each,), (), call.column, call.line)
+            return unrolled(w, mapped, [s.Clause(each, arguments[1], ())])
         case ("builtins.enumerate", () | ("start",)) if arguments:
             start = key_of(call.arguments[1]) if len(call.arguments) > 1 else 0
             if isinstance(start, int):
@@ -273,7 +287,7 @@ def guessed_length(w: Writer, node: s.Expr) -> int | None:
         case s.Display(_, items) if not any(isinstance(each, s.Starred) for each in items):
             return len(items)
         case s.Name() if node in w.env:
-            return w.env[node].length
+            return len(w.env[node].items) or w.env[node].length
         case s.Name() if node.id not in w.scope.locals:
             return _length_of(w.scope.resolve(node))
         case s.Call(s.Attribute(table, "items" | "values" | "keys"), ()):
@@ -291,7 +305,7 @@ def guessed_length(w: Writer, node: s.Expr) -> int | None:
 def _count(w: Writer, node: s.Expr) -> object:
     if isinstance(node, s.Call) and node.function == s.Name("len") and node.arguments:
         return guessed_length(w, node.arguments[0])
-    return key_of(node)
+    return w.literal_key(node)
 
 
 def _length_of(target: Target) -> int | None:

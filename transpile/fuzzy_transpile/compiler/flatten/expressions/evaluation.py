@@ -1,5 +1,7 @@
 """Expressions of every kind."""
 
+from dataclasses import replace
+
 from ...ir import syntax as s
 from ...names.naming import described
 from ..obstacles import Unsupported
@@ -16,7 +18,9 @@ _REFLECTION = {s.Name(name) for name in ("locals", "vars", "eval", "exec", "glob
 def evaluate(w: Writer, node: s.Expr, role: str) -> Value:
     if isinstance(node, s.Name | s.Temp) and node in w.env:
         w.read.add(node)
-        return w.env[node]
+        if (value := w.env[node]).private and not value.measured:  # From here on, other code may change it.
+            return Value(node, shared=True, rounded=value.holds_rounded, length=len(value.items))
+        return replace(value, private=False) if value.private else value
     if w.is_exact(node):
         return _exact(w, node)
     if conditions.is_test(node):

@@ -12,7 +12,7 @@ from ...names.scope import Scope
 from ..obstacles import NotNumbers, Unsupported
 from ..values import Value, any_rounded, mask_of
 from ..writer import Writer
-from .containers import sequence
+from .containers import keyed, sequence
 
 
 def called_name(node: s.Expr) -> str:
@@ -35,7 +35,10 @@ def helper(w: Writer, scope: Scope, node: s.Call, function: s.Expr, temp: s.Temp
     except Unsupported as error:
         raise type(error)(f"`{called}` {error.what}", at=at, causes=error.causes) from None
     inputs = [arguments[index].at(route) or Value(ZERO) for index, route in expanded.inputs]
+    if expanded.changes_argument and any(each.array for each in inputs):
+        raise Unsupported(f"`{called}` may change an array in place", at=at)
     returned = _seen_by_caller(expanded.returned, inputs, any_rounded(arguments))
+    w.changes_argument |= expanded.changes_argument and any(each.borrowed for each in inputs)
     w.keeps_rounded |= expanded.keeps_rounded
     if returned.kind == "tuple" and returned.complete:
         # A tuple is taken apart at once, so that each of its numbers can get its own name.
@@ -54,7 +57,12 @@ def _seen_by_caller(value: Value, inputs: Sequence[Value], rounded: bool) -> Val
     """What a helper returns, in terms of its caller's inputs."""
     depends = mask_of(each for bit, each in enumerate(inputs) if value.depends >> bit & 1)
     items = {key: _seen_by_caller(item, inputs, rounded) for key, item in value.items.items()}
-    return replace(value, depends=depends, items=items, input=None, rounded=rounded or value.rounded)
+    passed = inputs if value.borrowed else ()  # It may be one of them.
+    array, borrowed = value.array or any(each.array for each in passed), any(each.borrowed for each in passed)
+    rounded = rounded or value.rounded
+    return replace(
+        value, depends=depends, items=items, input=None, rounded=rounded, array=array, borrowed=borrowed, private=False
+    )
 
 
 def _held_in(temp: s.Temp, value: Value) -> Value:
@@ -75,7 +83,8 @@ def _bound(scope: Scope, keywords: Sequence[str], values: Sequence[Value], funct
             bound.append(sequence(positional))
             positional = []
         elif each.kind == "double star":
-            bound.append(Value(s.Display("dict", ())))
+            bound.append(replace(keyed(dict(named.items())), private=True))
+            named = {}
         elif positional and each.kind != "keyword":
             bound.append(positional.pop(0))
         elif each.name in named and each.kind != "positional":
@@ -92,5 +101,5 @@ def _bound(scope: Scope, keywords: Sequence[str], values: Sequence[Value], funct
             where = (table, key) if each.kind == "keyword" else ("__defaults__", literal(defaults.index(each)))
             bound.append(Value(s.Subscript(s.Attribute(function, where[0]), where[1]), shared=True))
     if positional or named:
-        raise Unsupported("takes its arguments through `**`, or is given too many")
+        raise Unsupported("is given too many arguments")
     return bound

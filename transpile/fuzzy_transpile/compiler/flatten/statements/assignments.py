@@ -9,6 +9,7 @@ from ..expressions import containers
 from ..obstacles import Unsupported
 from ..values import Value
 from ..writer import Writer
+from .building import new_container, updated
 
 
 def assign(w: Writer, statement: s.Assign) -> None:
@@ -20,14 +21,21 @@ def assign(w: Writer, statement: s.Assign) -> None:
         w.run(
             [s.If(node.test, [s.Assign(statement.targets, node.then)], [s.Assign(statement.targets, node.otherwise)])]
         )
+    elif isinstance(target, s.Display) and len(statement.targets) == 1 and _is_iterator(w, node):
+        bind(w, target, containers.sequence(containers.elements(w, node)))
     else:
-        value = w.evaluate(node)
+        value = (new_container(w, target, node) if len(statement.targets) == 1 else None) or w.evaluate(node)
         if len(statement.targets) > 1 and constant(value.expr) is None:
             # An earlier target may be a variable that the value reads.
             w.assign(held := s.Temp(f"{w.stem}_value"), value)
             value = w.env.pop(held)
         for each in statement.targets:
             bind(w, each, value)
+
+
+def _is_iterator(w: Writer, node: s.Expr) -> bool:
+    is_map = isinstance(node, s.Call) and w.scope.dotted(node.function) in ("builtins.map", "builtins.reversed")
+    return (is_map or (isinstance(node, s.Comprehension) and node.kind == "generator")) and not w.is_exact(node)
 
 
 def bind(w: Writer, target: s.Expr, value: Value) -> None:
@@ -67,11 +75,8 @@ def _update(w: Writer, statement: s.Assign) -> None:
     if target in w.env and w.env[target].shared:
         # An array would change in place, for all its names. float() refuses one, and the traced form takes over.
         w.emit(s.Do(s.Call(w.scope.member("builtins.float"), (target,))))
-    if operator in ("+", "-"):
-        node: s.Expr = s.Sum((target, statement.value), (1, 1 if operator == "+" else -1))
-    else:
-        node = s.Binary(target, operator, statement.value)
-    w.assign(target, w.evaluate(node))
+    w.changes_argument |= target in w.env and w.env[target].borrowed
+    w.assign(target, w.evaluate(updated(target, operator, statement.value)))
 
 
 def _update_exactly(w: Writer, statement: s.Assign) -> None:
@@ -80,8 +85,8 @@ def _update_exactly(w: Writer, statement: s.Assign) -> None:
         raise Unsupported("a measured value is stored in a container or an object")
     w.emit(s.Assign((w.plain(target),), value.expr, statement.operator))
     if isinstance(target, s.Name):
-        before = w.env.get(target, Value(target))
+        before = w.evaluate(target) if target in w.env else Value(target)
         rounded, shared = before.rounded or value.holds_rounded, before.shared or value.shared
-        w.note([(target, replace(before, rounded=rounded, shared=shared, length=None))])
+        w.note([(target, replace(before, rounded=rounded, shared=shared, length=None, literal=None))])
     else:
         w.keeps_rounded |= value.holds_rounded

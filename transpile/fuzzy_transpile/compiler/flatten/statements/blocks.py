@@ -13,7 +13,7 @@ from ..expressions.calls import shows
 from ..obstacles import LeftToTracing, Obstacle, Unsupported, Whole
 from ..values import Value
 from ..writer import MOST_WRITTEN, Writer
-from . import assignments, loops
+from . import assignments, building, loops
 
 
 def run(w: Writer, block: s.Block) -> None:
@@ -62,7 +62,13 @@ def _quoted(w: Writer, place: s.Place) -> list[str]:
 
 
 def _statement(w: Writer, statement: s.Statement) -> None:
+    if building.built_on(w, statement):
+        return
     match statement:
+        case s.Define(name) | s.Assign((s.Name(name),), s.Verbatim("lambda")) if name in w.scope.nested:
+            pass  # It is expanded as a helper.
+        case s.Define():
+            raise Unsupported("a nested function")
         case s.Assign():
             assignments.assign(w, statement)
         case s.Do(s.Choice() as choice):
@@ -94,19 +100,34 @@ def _statement(w: Writer, statement: s.Statement) -> None:
         case s.Import():
             is_model = w.scope.module is w.scope.resolver.model
             module = statement.module if is_model else w.scope.module.absolute(statement.module)
-            name = s.Name(bound_by(statement))
+            bound = s.Name(bound_by(statement))
             w.emit(s.Import(module, statement.name, statement.alias))
-            w.note([(name, Value(name, shared=True))])
+            w.note([(bound, Value(bound, shared=True))])
         case s.Try(body, handlers):
             w.run(body)
             obstacle = Obstacle(w.scope.module.source, handlers.line, handlers.column, "an `except` clause")
             w.emit(
                 s.If(s.FALSE, [LeftToTracing(None, [obstacle])], [])
             )  # Only for the record: any exception leads there.
+        case s.With(body, context):
+            if not _only_silences_numpy(w, context):
+                raise Unsupported("a `with` block")
+            w.silences_numpy = True
+            w.run(body)
+        case s.Delete(names):
+            for each in names:  # Should it be used after all, that raises.
+                w.emit(s.Let(each, s.NONE, "value"))
+            w.note([(each, Value(each)) for each in names])
         case s.Group(body):
             w.block += body
         case s.Other(what):
             raise Unsupported(what)
+
+
+def _only_silences_numpy(w: Writer, context: s.Expr) -> bool:
+    if not (isinstance(context, s.Call) and w.scope.dotted(context.function) == "numpy.errstate"):
+        return False
+    return all(getattr(each, "value", None) in ("ignore", "warn") for each in context.arguments)
 
 
 def _only_shows(w: Writer, node: s.Expr) -> bool:

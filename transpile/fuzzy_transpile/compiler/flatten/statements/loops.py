@@ -8,11 +8,14 @@ from ...ir.algebra import literal, truth
 from ...ir.dataflow import evaluated, stored_by
 from ..expressions import containers
 from ..expressions.conditions import negation
+from ..obstacles import all_gaps
 from ..values import Value
 from ..writer import Arm, Env, T, Writer
 from .assignments import bind, exact_target
+from .building import changed_by
 
 _MOST_UNROLLED = 32  # statements
+_MOST_PASSES = 100
 
 
 def loop(w: Writer, statement: s.While | s.For) -> None:
@@ -40,7 +43,7 @@ def _noting_breaks(block: s.Block, finished: s.Temp) -> s.Block:
             case s.If():
                 then, otherwise = (_noting_breaks(arm, finished) for arm in (each.body, each.orelse))
                 noted.append(s.If(each.test, then, otherwise, place=each.place))
-            case s.Try():
+            case s.Guarded():
                 noted.append(replace(each, body=_noting_breaks(each.body, finished)))
             case s.While() | s.For():  # A break in its body is its own.
                 noted.append(replace(each, orelse=_noting_breaks(each.orelse, finished)))
@@ -74,7 +77,7 @@ def _for_loop(w: Writer, statement: s.For) -> None:
     if not (is_range or w.is_exact(node)):
         _for_each_measured(w, statement)
         return
-    iterable = w.evaluate(node, "table")
+    start, returns, iterable = len(w.block), len(w.returned), w.evaluate(node, "table")
     w.keeps_rounded |= iterable.holds_rounded
 
     def one_pass() -> tuple[Env, s.Expr]:
@@ -84,27 +87,47 @@ def _for_loop(w: Writer, statement: s.For) -> None:
         return at_exit, target
 
     breaks, body = _iterate(w, one_pass)
+    if all_gaps(body.block) and _builds_in_known_passes(w, statement):
+        del w.block[start:], w.returned[returns:]
+        _unroll(w, statement, containers.items_of(w, node))
+        return
     at_exit, target = body.result
     orelse = w.arm(lambda: w.run(statement.orelse), at_exit)
     w.emit(s.For(target, iterable.expr, body.block, orelse.block))
     _leave(w, [*breaks, orelse.env])
 
 
+def _builds_in_known_passes(w: Writer, statement: s.For) -> bool:
+    """Whether it adds to a list or a dict, whose items are known only if each pass is written out."""
+    passes = containers.guessed_length(w, statement.iterable) or 0
+    return 0 < passes <= _MOST_PASSES and _builds(w, statement) and not _has_jumps(statement)
+
+
+def _builds(w: Writer, statement: s.For) -> bool:
+    changed = (changed_by(each) for each in s.statements_in(statement.body))
+    return any(isinstance(each, s.Name) and each in w.env and w.env[each].private for each in changed)
+
+
+def _has_jumps(statement: s.For) -> bool:
+    return any(isinstance(each, s.Jump) for each in s.statements_in(statement.body))
+
+
+def _unroll(w: Writer, statement: s.For, values: list[Value]) -> None:
+    for at, value in enumerate(values):
+        if not w.ended:
+            w.emit(s.Comment([f"# The loop's pass {at + 1} of {len(values)}"]))
+            w.read = set()
+            bind(w, statement.target, value)
+            w.run(statement.body)
+    w.run(statement.orelse)
+
+
 def _for_each_measured(w: Writer, statement: s.For) -> None:
     values, inner = containers.elements(w, statement.iterable), list(s.statements_in(statement.body))
-    short = len(values) * len(inner) <= _MOST_UNROLLED and not any(
-        isinstance(x, s.Jump | s.For | s.While) for x in inner
-    )
-    if short and _assigned(statement).isdisjoint(statement.iterable.variables):
-        # Written out, each pass needs only the derivatives of its own value.
-        for at, value in enumerate(values):
-            if at and not w.ended:
-                w.emit(s.Comment([f"# The loop's pass {at + 1} of {len(values)}"]))
-            if not w.ended:
-                w.read = set()
-                bind(w, statement.target, value)
-                w.run(statement.body)
-        w.run(statement.orelse)
+    is_short = len(values) * len(inner) <= _MOST_UNROLLED and not any(isinstance(x, s.For | s.While) for x in inner)
+    is_steady = _assigned(statement).isdisjoint(statement.iterable.variables)
+    if (is_short or _builds(w, statement)) and is_steady and not _has_jumps(statement):
+        _unroll(w, statement, values)  # Written out, each pass needs only the derivatives of its own value.
         return
     # Otherwise the loop picks each value, and its derivatives, by its index.
     table, index = s.Temp("table", pinned=True), s.Temp("index", pinned=True)
