@@ -293,4 +293,4 @@ def _outputs(returned: Any) -> Floats:
     if isinstance(returned, float):
         return np.array([returned])
     parts = [np.ravel(leaf) for _, leaf in leaves(returned) if is_output(leaf)]
-    return np.concatenate(parts, dtype=float) if parts else np.zeros(0)
+    return np.concatenate(parts, dtype=float, casting="unsafe") if parts else np.zeros(0)

@@ -71,5 +71,7 @@ class Trace(NamedTuple):
 def is_output(leaf: Any) -> bool:
     """Whether a returned leaf gets a `Result`. Texts, flags and None pass through as they are."""
     if isinstance(leaf, np.ndarray | np.generic):
+        if leaf.dtype == object:  # as `vectorize` and `unumpy` hold their floats
+            return leaf.size > 0 and all(map(is_output, leaf.flat)) and not any(map(np.ndim, leaf.flat))
         return leaf.dtype.kind in "fiu"
     return isinstance(leaf, int | float) and type(leaf) is not bool and not hasattr(leaf, "_value_")

@@ -12,6 +12,7 @@ import warnings
 import numpy as np
 import pytest
 
+from fuzzy_runtime import Measurement
 from fuzzy_runtime.errors import PropagationError
 from fuzzy_runtime.structure import leaves
 from fuzzy_runtime.traced.interception.registry import HANDLERS, When
@@ -399,3 +400,12 @@ def test_numba_converts_to_the_types_that_are_stated(model):
     made.f = made.namespace["inside"]
     with pytest.raises(PropagationError, match="`locals`"):
         made.trace(2.5)
+
+
+@pytest.mark.parametrize(
+    "body", ["np.vectorize(math.sin, otypes=[object])(x)", "np.array([math.sin(x), 2.0], dtype=object)"]
+)
+def test_floats_that_are_returned_as_objects_draw_no_warning(load, body):
+    result = load(f"def f(x): return {body}").f(Measurement(0.7, std=0.01))
+    assert np.ravel(result.gradient)[0] == pytest.approx(np.cos(0.7))
+    assert not result.warnings and not result.probe()
