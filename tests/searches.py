@@ -102,6 +102,8 @@ _FORMULAS = (
     "t = a + math.floor(a * {fine}) % 2",
     "t = round(a, {digits})",
     "t = a + a % {period}",
+    "t = np.interp(a, [0.0, {near}, 20.0], [0.0, 3.0, 4.0])",
+    "t = a + (0.0 if math.isclose(a, {near}, rel_tol=1e-3) else 0.2)",
     "t = (dark * a - light * a) / 1000",
     "t = a ** n + flag * a - (not flag) * a * a",
     "t = a * (flag + flag) + n * a * n * n * n * n * n / 1000",

@@ -11,7 +11,7 @@ from .diagnostics import doubts, singular
 from .formulas import Partials, Primitive
 from .recording.nodes import compact
 from .recording.tape import Hole, Tape
-from .values import REAL, Array, Scalar, attach, is_measured, plain, real_slots, slots_of, stand_ins, tape_of, writable
+from .values import REAL, Scalar, attach, is_measured, plain, real_slots, slots_of, stand_ins, tape_of, writable
 
 _NO_DERIVATIVE = {
     1: "{code} has no derivative here: it is singular, its slope overflows, or it is given NaN. Move the input off "
@@ -239,18 +239,3 @@ def underived(value: Any, sources: Any, text: str) -> Any:
     out = record(tape, np.shape(value), [(total, 1.0)])
     tape.holes.append(Hole(tape.describe(text), 1, out.ravel(), *[np.full(out.size, total)] * 2))
     return attach(value, out * (1 + 1j) if np.iscomplexobj(value) else out, tape)
-
-
-def marked(item: Any, where: Any, text: str | doubts.Wording) -> Any:
-    """`item` anew, with a warning for the outputs that its elements at `where` flow on to."""
-    if not is_measured(item) or not np.any(where):
-        return item
-    if isinstance(text, doubts.Wording):  # A decision that is an exact tie.
-        doubts.note_tie(item._tape, where, item._slots, text)
-        return item
-    tape, shape = item._tape, np.shape(item._value)
-    recorder = record_analytic if np.iscomplexobj(item._value) else record
-    out = recorder(tape, shape, [(item._slots, 1.0)])
-    hit = out[np.broadcast_to(where, shape)]
-    tape.mark(np.concatenate([hit.real, hit.imag]).astype(np.intp), text)
-    return attach(item._value.copy() if type(item) is Array else item._value, out, tape)

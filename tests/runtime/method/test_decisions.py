@@ -122,7 +122,7 @@ def test_only_a_suspect_result_is_probed(load, monkeypatch):
     model = load("def f(x): return math.floor(x) + 1 / (x - 2) if x < 9 else 0.0").f
     runs = runs_of(model, monkeypatch)
     assert model(within(3.5, 0.01)).form == "expanded"
-    assert not runs or model._expansion.edges
+    assert not runs
     for near in (within(8.999, 0.01), within(2.5, 0.2)):  # a decision, and a pole
         runs.clear()
         with pytest.warns(UncertaintyWarning) if near.value > 8 else np.errstate():

@@ -115,8 +115,7 @@ def test_a_piece_chosen_from_a_short_table_stays_on_the_quick_path(load, monkeyp
         """,
         strict=True,
     ).f
-    if not f._expansion.edges:
-        monkeypatch.setattr(f, "_in_full", None)
+    monkeypatch.setattr(f, "_in_full", None)
     assert f(two()).value == 1 + 2 * 2 + 3 * 4
 
 

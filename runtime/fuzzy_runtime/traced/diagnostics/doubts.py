@@ -11,7 +11,7 @@ from ...method.probe import VANISHING
 from ..formulas import Primitive
 from ..recording.spread import CANCELLED
 from ..recording.tape import Decision, Tape
-from ..values import REAL, plain, real_slots, slots_of, tape_of
+from ..values import REAL, plain, slots_of, tape_of
 
 
 class Wording(NamedTuple):
@@ -47,13 +47,6 @@ def note_margin(tape: Tape, margin: Any, *slots: Any, wording: Wording = KINK) -
         slots = tuple(np.where(np.equal(*slots), 0, own) for own in slots)
     parts = [part for own in slots for part in ((own.real, own.imag) if np.iscomplexobj(own) else (own,))]
     _note(tape, _is_within, [np.abs(margin)], parts, wording)
-
-
-def note_tie(tape: Tape, where: Any, slots: Any, wording: Wording) -> None:
-    """Note a tie that is known only by its result, whose own slope may be 0."""
-    if tape.is_deciding:
-        slots, where = np.broadcast_arrays(slots, where)
-        tape.decisions.append(Decision(tape.describe(wording.tie), True, [real_slots(slots[where])], lambda _: True))
 
 
 def _is_within(margin: Any, *reaches: Any) -> Any:
@@ -121,12 +114,6 @@ def _note_branch(tape: Tape, way: Any, p: Any, q: Any) -> None:
         tape.branches[tape.describe("{code}")].add(np.asarray(way).tobytes())
 
 
-def check_closeness(tape: Tape, a: Any, b: Any, met: Any, tolerance: Any) -> None:
-    with np.errstate(all="ignore"):
-        margin = np.abs(np.subtract(plain(a), plain(b))) - tolerance
-    note_margin(tape, margin, np.asarray(slots_of(a)), np.asarray(slots_of(b)), wording=COMPARISON)
-
-
 def note_rule(
     tape: Tape, primitive: Primitive, function: Callable[..., Any], numbers: Sequence[Any], slots: Sequence[Any]
 ) -> None:
@@ -183,10 +170,6 @@ def note_branch_cut(tape: Tape, function: Callable[..., Any], values: Sequence[A
                 one, other = 0.0, 1.0
             jumps = jumps | (abs(one - other) > 1e-9 * (abs(one) + abs(other)))
         note_margin(tape, np.where(jumps, across, np.inf), across_slots, wording=_CUT)
-
-
-def spread_of(tape: Tape, item: Any) -> Any:
-    return spread_at(tape, slots_of(item))
 
 
 def spread_at(tape: Tape, slots: Any) -> Any:
