@@ -130,15 +130,8 @@ class Call:
         own = tuple(part.copy() if isinstance(part, np.ndarray) else part for part in own)
         return callee(self.callback)(*map(writable, own), *self.last_args[len(own) :], **self.last_kwargs)
 
-    def search(self) -> Any:
-        """Run a root finder or a minimiser."""
-        result = self.solve()
-        if self.compares and not self.measured:
-            self.tape.warn("the function given to {code} only compares measured values, so their errors are left out.")
-        return result
-
     def objective(self, x: Any) -> Any:
-        """Its callback without any derivatives that it returns, at an `x` in the shape that scipy gave it."""
+        """A search's callback without any derivatives that it returns, at an `x` in the shape that scipy gave it."""
         given = self.last_args[0]
         if tape_of(given):  # `(x,) + args` has added an array to x
             self.tape.refuse("{code} needs a tuple for its argument `args`. Write args=(...,).")

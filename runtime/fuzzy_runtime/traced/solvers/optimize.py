@@ -35,7 +35,7 @@ def _root(call: Call, point: Any, residual: Callable[[Any], Any] | None = None) 
 @solver(_HOME, "brentq brenth bisect ridder toms748", "f args", "a b k xtol rtol maxiter full_output disp")
 @solver(_HOME, "newton", "func args", "x0 x1 fprime fprime2 tol rtol maxiter full_output disp")
 def _scalar_root(call: Call) -> Any:
-    result = call.search()
+    result = call.solve()
     if not isinstance(result, tuple):
         return _root(call, result)
     root, *reports = result
@@ -47,7 +47,7 @@ def _scalar_root(call: Call) -> Any:
 
 @solver(_HOME, "fsolve", "func args", "x0 fprime full_output col_deriv xtol maxfev band epsfcn factor diag")
 def _fsolve(call: Call) -> Any:
-    result = call.search()
+    result = call.solve()
     if not isinstance(result, tuple):
         return _root(call, result)
     root, report, *status = result
@@ -58,14 +58,14 @@ def _fsolve(call: Call) -> Any:
 
 @solver(_HOME, "root_scalar", "f args fprime fprime2", "method bracket x0 x1 xtol rtol maxiter options")
 def _root_scalar(call: Call) -> Any:
-    result = call.search()
+    result = call.solve()
     result.root = _root(call, result.root)
     return result
 
 
 @solver(_HOME, "root", "fun args jac", "x0 method tol callback options")
 def _vector_root(call: Call) -> Any:
-    result = call.search()
+    result = call.solve()
     result.x = _root(call, result.x)
     call.by_products(result.x).hide_fields(result, but="x fun")
     return result
@@ -73,7 +73,7 @@ def _vector_root(call: Call) -> Any:
 
 @solver(_HOME, "fixed_point", "func args", "x0 xtol maxiter method")
 def _fixed_point(call: Call) -> Any:
-    return _root(call, call.search(), lambda x: as_array(call.objective(x)).reshape(np.shape(x)) - x)
+    return _root(call, call.solve(), lambda x: as_array(call.objective(x)).reshape(np.shape(x)) - x)
 
 
 # Minima
@@ -97,12 +97,12 @@ def _with_minimum(call: Call, result: Any, lower: Any, upper: Any) -> Any:
 @solver(_HOME, "minimize_scalar", "fun args bounds", "bracket method tol options")
 def _minimize_scalar(call: Call) -> Any:
     bounds = call.options.get("bounds")
-    return _with_minimum(call, call.search(), *((-np.inf, np.inf) if bounds is None else bounds))
+    return _with_minimum(call, call.solve(), *((-np.inf, np.inf) if bounds is None else bounds))
 
 
 @solver(_HOME, "minimize", "fun args jac bounds", "x0 method hess hessp tol callback options")
 def _minimize(call: Call) -> Any:
-    result, bounds = call.search(), call.options.get("bounds")
+    result, bounds = call.solve(), call.options.get("bounds")
     if bounds is None or str(call.options.get("method")).lower() in _UNBOUNDED_METHODS:
         return _with_minimum(call, result, -np.inf, np.inf)
     if hasattr(bounds, "lb"):
@@ -121,7 +121,7 @@ def _minimize(call: Call) -> Any:
     steering="x0 xtol ftol maxiter maxfun full_output disp retall callback initial_simplex direc",
 )
 def _minimum_first(call: Call) -> Any:
-    result, bounds = call.search(), (call.options.get("x1", -np.inf), call.options.get("x2", np.inf))
+    result, bounds = call.solve(), (call.options.get("x1", -np.inf), call.options.get("x2", np.inf))
     if not isinstance(result, tuple):
         return _minimum(call, result, *bounds)
     x = _minimum(call, result[0], *bounds)
@@ -180,7 +180,7 @@ class _Fit:
 
 @solver(_HOME, "least_squares", "fun args kwargs bounds loss f_scale", f"x0 {_LEAST_SQUARES_STEERING}")
 def _least_squares(call: Call) -> Any:
-    result = call.search()
+    result = call.solve()
     if not call.measured:
         result.x = writable(result.x)
         return result
@@ -192,7 +192,7 @@ def _least_squares(call: Call) -> Any:
 
 @solver(_HOME, "leastsq", "func args", f"x0 Dfun {_LEASTSQ_STEERING}")
 def _leastsq(call: Call) -> Any:
-    point, *reports = call.search()
+    point, *reports = call.solve()
     if not call.measured:
         return writable(point), *reports
     fit = _Fit(call, call.objective, point)
@@ -209,7 +209,7 @@ def _curve_fit(call: Call) -> Any:
     x = call.options["xdata"]
     if hasattr(x, "to_numpy") and np.ndim(x) == 1:  # a pandas Series cannot hold the measured values that it meets
         x = call.options["xdata"] = x.to_numpy()
-    point, covariance, *reports = call.search()
+    point, covariance, *reports = call.solve()
     if not call.measured:
         return writable(point), covariance, *reports
     fit = _Fit(call, _curve_residuals(call, x), point)

@@ -107,6 +107,15 @@ def test_default_tolerances_pass_the_probe(tmp_path, body, share):
     assert (result.gradient[0], result.hessian[0, 0]) == pytest.approx((1 / 1.3, -1 / 1.3**2), rel=1e-5)  # of log x
 
 
+def test_the_probe_finds_a_root_that_only_comparisons_steer(tmp_path):
+    path = tmp_path / "model.py"
+    path.write_text(
+        "from scipy.optimize import bisect\ndef f(x):\n    return bisect(lambda t: 1 if t > x else -1, 0, 2)\n"
+    )
+    with pytest.warns(UserWarning, match="model.py:3: `bisect.* Do not trust"):
+        load(path, ["f"]).f(Measurement(1.3, systematic=0.01))
+
+
 SPREAD = """
 def total(*parts):
     # It tells how many arguments it was given.
