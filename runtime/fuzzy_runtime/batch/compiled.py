@@ -68,6 +68,11 @@ def among(x, table):
 
 
 @inlined
+def quotient(a, b):
+    return a * (1.0 / b)
+
+
+@inlined
 def clip(x, low, high):
     return np.minimum(np.maximum(x, low), high)
 
@@ -77,8 +82,9 @@ def interp(x, xs, ys):
     left = max(np.searchsorted(xs, x, side="right") - 1, 0)
     return ys[left] + table_slope(x, xs, ys) * (min(max(x, xs[0]), xs[-1]) - xs[left]) if x == x else x
 """
-_IN_THE_PRELUDE = (operations.same, operations.item, operations.among, np.clip, np.interp, *operations.ALSO_COMPILED)
-_NEVER_RAISE = (operations.larger, operations.smaller, np.clip)
+_IN_THE_PRELUDE = (operations.same, operations.item, operations.among, operations.quotient, np.clip, np.interp)
+_PROVIDED = (*_IN_THE_PRELUDE, *operations.ALSO_COMPILED)
+_NEVER_RAISE = (operations.larger, operations.smaller, operations.quotient, np.clip)
 
 
 class _ForNumba(ast.NodeTransformer):
@@ -103,7 +109,7 @@ class _ForNumba(ast.NodeTransformer):
         if function is operations.root_sum_square:
             self.side_counts.add(len(node.args))
             node.func = ast.Name(f"__root_sum_square_{len(node.args)}", ast.Load())
-        self.may_raise |= function in _IN_THE_PRELUDE and function not in _NEVER_RAISE
+        self.may_raise |= function in _PROVIDED and function not in _NEVER_RAISE
         return self.generic_visit(node)
 
     def generic_visit(self, node: ast.AST) -> Any:
@@ -184,7 +190,7 @@ def _source_of(value: Any) -> str:
                 items = f"numpy.frombuffer(bytes.fromhex('{table.tobytes().hex()}'), '{table.dtype.str}')"
                 return f"{items}.reshape({table.shape})"
         return f"({''.join(f'{_source_of(each)}, ' for each in value)})"
-    if any(value is each for each in _IN_THE_PRELUDE):
+    if any(value is each for each in _PROVIDED):
         return str(value.__name__)
     name = dotted_name(value)
     if name is None or name.partition(".")[0] not in ("builtins", "math", "numpy"):

@@ -77,6 +77,11 @@ def among(x: Any, table: Any) -> Any:
     return reduce(np.logical_or, (x == each for each in table), False)
 
 
+def quotient(a: Any, b: Any) -> Any:
+    """For a derivative, whose last digit does not matter. Machine code multiplies by 1 / b, which it finds once."""
+    return a / b
+
+
 def root_sum_square(*terms: Any) -> Any:
     """`hypot`, several times as quick. It gives NaN where squares underflow, which sends the row to the single call."""
     root = np.sqrt(reduce(np.add, (each * each for each in terms)))
@@ -87,6 +92,11 @@ def root_sum_square(*terms: Any) -> Any:
 
 def finite(x: Any) -> Any:
     require(np.isfinite(x))
+    return x
+
+
+def not_nan(x: Any) -> Any:
+    require(x == x)
     return x
 
 
@@ -177,8 +187,8 @@ def sorted_knot_distance(x: Any, knots: Any) -> Any:
 
 
 ALSO_COMPILED = (
-    *(finite, small, apart, whole, not_zero, shift_count, larger, smaller, total, precise_total, mean),
-    *(polynomial, table_slope, knot_distance, sorted_knot_distance),
+    *(finite, not_nan, small, apart, whole, not_zero, shift_count, larger, smaller, total),
+    *(precise_total, mean, polynomial, table_slope, knot_distance, sorted_knot_distance),
 )
 
 # What is called in place of a function, on arrays and in machine code alike.

@@ -21,7 +21,7 @@ from .layout import Layout
 from .meaning import Meaning
 from .meaning.kinds import FLOAT, Kind
 from .operations import root_sum_square
-from .specialise import NotVectorised, Specialised, as_output, code
+from .specialise import NO_REACH, NotVectorised, Specialised, as_output, code
 
 # What a row needs after the arithmetic, as bits: the probe for the first two, and the single call for the last.
 SUSPECT, UNDECIDED, CLOSER_LOOK = 1, 2, 4
@@ -37,6 +37,7 @@ class RowWriter:
         self.meaning = Meaning(home)
         self.routes = [route for route, leaf in leaves(returned) if isinstance(leaf, Result)]
         self.outputs, self.sources = range(len(self.routes)), range(len(layout.sources))
+        self.reaches = [name for name in self.expansion.reaches if layout.feeds.get(name) is not None]
         self.slopes = [f"d{at}" for at in range(len(self.expansion.columns()))]
         self.abs, self.sqrt, self.hypot = (ast.unparse(home.constant(f)) for f in (abs, np.sqrt, root_sum_square))
 
@@ -61,15 +62,19 @@ class RowWriter:
         function, _ = self._model(value_only=True)
         values = [f"value{o}" for o in self.outputs]
         lines = [
-            f"{self._targets()} = {function}({_listed(given + ['0.0'] * len(self.expansion.reaches))})",
+            f"{self._targets()} = {function}({_listed(given + ['0.0'] * len(self.reaches))})",
             f"return {CLOSER_LOOK} * (check != 0.0), {_listed(values)}",
         ]
         return self._functions(given, lines)
 
     def _model(self, value_only: bool) -> tuple[str, Kind]:
         layout, reshape = self.layout, partial(_flat, self.home, self.returned)
-        specialised = self.home.add(self.expansion.derivatives, layout.known, value_only, reshape)
-        kinds = [layout.exact.get(name, FLOAT) for name in layout.feeds] + [FLOAT] * len(self.expansion.reaches)
+        known = {at: self.home.constant(value) for at, value in layout.known.items()}
+        for at, name in enumerate(self.expansion.reaches, len(layout.known) + len(layout.feeds)):
+            if name not in self.reaches:
+                known[at] = NO_REACH
+        specialised = self.home.add(self.expansion.derivatives, known, value_only, reshape)
+        kinds = [layout.exact.get(name, FLOAT) for name in layout.feeds] + [FLOAT] * len(self.reaches)
         return self.meaning.function(specialised, kinds)
 
     def _functions(self, parameters: Sequence[str], lines: Sequence[str]) -> list[ast.FunctionDef]:
@@ -97,7 +102,7 @@ class RowWriter:
     def _call_of_the_model(self) -> list[str]:
         function, returned = self._model(value_only=False)
         arguments = [self._argument(name) for name in self.layout.feeds]
-        arguments += [self._reach(name) for name in self.expansion.reaches]
+        arguments += [self._reach(name) for name in self.reaches]
         casts = [f"{name} = 1.0 * {name}" for at, name in enumerate(self.slopes, 1) if not returned.item(at).is_float]
         return [f"{self._targets()} = {function}({_listed(arguments)})", *casts]
 
@@ -108,10 +113,8 @@ class RowWriter:
         return f"exact{list(self.layout.exact).index(name)}" if feed is None else f"x{feed}"
 
     def _reach(self, name: str) -> str:
-        feed = self.layout.feeds.get(name)
-        if isinstance(feed, Result):
-            return f"reach * {float(feed.half_width)!r}"
-        return "0.0" if feed is None else f"reach * width{feed}"
+        feed = self.layout.feeds[name]
+        return f"reach * {float(feed.half_width)!r}" if isinstance(feed, Result) else f"reach * width{feed}"
 
     def _by_the_sources(self, o: int) -> tuple[_Terms, _Terms]:
         """The chain rule, for an output's gradient and the upper triangle of its Hessian.

@@ -5,6 +5,7 @@ import builtins
 import copy
 import inspect
 import linecache
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
@@ -20,6 +21,8 @@ Reshape = Callable[[ast.expr], ast.expr]
 _SHOWS = ("builtins.print", "logging", "_warnings.warn")
 _MUTABLE = (list, dict, set, np.ndarray)
 _ONLY_READ = ("get", "items", "keys", "values", "index", "count")  # Methods of the above
+# The reach of an exact input. Unlike any other 0, it makes 0 of a product whatever the other factor is.
+NO_REACH = ast.Constant(0.0, "reach")
 
 
 class NotVectorised(Exception):
@@ -67,7 +70,9 @@ class Specialised:
         own = inspect.isfunction(function) and function.__globals__ is self.origin.namespace
         return own and function.__code__.co_firstlineno > self.origin.lines[1] and function.__name__ in self.definitions
 
-    def add(self, function: Any, known: Mapping[int, Any], value_only: bool, reshape: Reshape | None = None) -> str:
+    def add(
+        self, function: Any, known: Mapping[int, ast.expr], value_only: bool, reshape: Reshape | None = None
+    ) -> str:
         """Specialise a function to the `known` arguments, which it then no longer takes. Return its new name.
 
         With `value_only` it returns 0 for its derivatives, if the model's own statements are known.
@@ -75,13 +80,12 @@ class Specialised:
         """
         if not self.is_generated(function):
             raise NotVectorised
-        constants = {at: self.constant(value) for at, value in known.items()}
-        key = function, value_only, tuple((at, ast.dump(node)) for at, node in constants.items())
+        key = function, value_only, tuple((at, ast.dump(node)) for at, node in known.items())
         if key not in self._made:
             definition = copy.deepcopy(self.definitions[function.__name__])
             if value_only and self.expansion.may_raise is not None:
                 _drop_derivatives(definition, self)
-            made = _Function(self, definition, constants, value_only, reshape).definition
+            made = _Function(self, definition, known, value_only, reshape).definition
             self._made[key] = made.name = f"{made.name}_{len(self.functions)}"
             self.functions[made.name] = made
         return self._made[key]
@@ -208,6 +212,8 @@ class _Function(ast.NodeTransformer):
         self.locals = {each.arg for each in parameters} | names_in(definition.body, ast.Store)
         self.running_sums = set(home.expansion.running_sums) & _start_as_empty_lists(definition)
         self.only_returned = _only_returned(definition) if reshape else set()
+        stored = (each for each in ast.walk(definition) if isinstance(each, ast.Name) and type(each.ctx) is ast.Store)
+        self.times_assigned = Counter([*(each.id for each in stored), *(each.arg for each in parameters)])
         self.depth = 0  # Of branches and loops that differ between rows.
         definition.args.args = [each for at, each in enumerate(parameters) if at not in known]
         definition.body = self.block(definition.body)
@@ -303,14 +309,14 @@ class _Function(ast.NodeTransformer):
         value = self.visit(value)
         for stored in names_in(node.targets, ast.Store):
             self.known.pop(stored, None)
-        if name and not self.depth:
+        if name and (not self.depth or (value is NO_REACH and self.times_assigned[name] == 1)):
             if isinstance(value, ast.Tuple) and self.is_same_for_all(value):
                 value = self.home.folded(value)
             if self.home.is_constant(value):
                 self.known[name] = value
                 return []
         if isinstance(value, ast.Call) and self.home.is_generated(helper := self.home.callee(value)):
-            known = {at: self.home.value(each) for at, each in enumerate(value.args) if self.home.is_constant(each)}
+            known = {at: each for at, each in enumerate(value.args) if self.home.is_constant(each)}
             value.func = ast.Name(self.home.add(helper, known, self.value_only), ast.Load())
             value.args = [each for at, each in enumerate(value.args) if at not in known]
         return [ast.Assign(list(map(self.visit, node.targets)), value, lineno=0)]
@@ -349,12 +355,27 @@ class _Function(ast.NodeTransformer):
         self.generic_visit(node)
         if not isinstance(node, ast.expr) or isinstance(getattr(node, "ctx", None), ast.Store):
             return node
+        if (simpler := self.without_no_reach(node)) is not None:
+            return simpler
         callee = self.home.callee(node)
         if self.home.is_generated(callee) or isinstance(node, ast.Starred | ast.Slice | ast.FormattedValue | ast.Tuple):
             return node
         if isinstance(node, ast.Call) and callee is not None and self.may_change_a_constant(callee, node):
             raise NotVectorised
         return self.home.folded(node) if self.is_same_for_all(node) else node
+
+    def without_no_reach(self, node: ast.expr) -> ast.expr | None:
+        """A decision on exact inputs is never open, so its line need not be run."""
+        match node:
+            case ast.BinOp(left, ast.Mult(), right) if NO_REACH in (left, right):
+                return NO_REACH
+            case ast.BinOp(left, ast.Div() | ast.Pow()) if left is NO_REACH:
+                return NO_REACH
+            case ast.BinOp(left, ast.Add(), right) if NO_REACH in (left, right):
+                return right if left is NO_REACH else left
+            case ast.Compare(size, [ast.Lt()], [reach]) if reach is NO_REACH and self.home.callee(size) is abs:
+                return ast.Constant(False)
+        return None
 
     def variable(self, node: ast.Name, name: str) -> ast.expr:
         if name in self.running_sums:

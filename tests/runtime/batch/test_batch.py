@@ -141,8 +141,7 @@ def test_a_zero_is_probed_on_every_row(load, path):
     x = X.copy()
     x[9] = 2.9995
     assert np.flatnonzero(~f.batch(Measurement(x, systematic=1e-3)).ok).tolist() == [9]
-    if not f._expansion.may_round:
-        path(f)
+    path(f)
 
 
 def test_a_constant_that_was_changed_is_not_served_from_a_cache(load, path):

@@ -12,7 +12,7 @@ This is where the two differ:
 | `is` and `isinstance` see a type      | a column has one for all     | answers from the kind, if that is sure   |
 
 `kinds` finds which of these a variable may be, `arithmetic` rewrites one operation, `expressions` and `statements` walk
-the code. Each function gains a variable `__check`, which turns NaN once an operation has failed, and is returned last.
+the code. Each function gains a variable `__check`, which is 0 until an operation has failed, and is returned last.
 """
 
 from .statements import Meaning

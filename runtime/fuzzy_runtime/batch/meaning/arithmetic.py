@@ -83,6 +83,16 @@ class Arithmetic:
         self.before.append(code(f"{CHECK} = {CHECK} + name * 0.0", name=name))
         return name
 
+    def not_nan(self, term: Term) -> Term:
+        """The same for a float that may be infinite."""
+        if not term.kind.is_float or self.home.is_constant(term.node):
+            return term
+        if self.is_lazy:
+            return Term(self.call(operations.not_nan, term.node), term.kind)
+        name = self.named(term.node)
+        self.before.append(code(f"{CHECK} = {CHECK} + (name != name)", name=name))
+        return Term(name, term.kind)
+
     def exact(self, term: Term) -> Term:
         """The term, on the rows where no float would round its whole numbers."""
         if not term.kind.may_be_large:
@@ -136,6 +146,8 @@ class Arithmetic:
             a = self.exact(a)  # Python divides whole numbers before it rounds.
         if isinstance(sign, ast.Pow) and kind.may_be_whole:
             b = self.exact(b)
+        if isinstance(sign, ast.Div) and b.kind.is_float and not self.checking:
+            return Term(self.call(operations.quotient, a.node, b.node), kind)
         # One float makes floats of both. A whole exponent stays, since machine code then only multiplies.
         left = a.node if b.kind.is_float and not isinstance(sign, ast.Pow) else self.as_float(a)
         may_raise = isinstance(sign, _MAY_RAISE) or kind.largest == math.inf

@@ -103,14 +103,9 @@ class Expressions:
         sides = [self.term(each) for each in (node.left, *node.comparators)]
         if not self.is_test:
             # Such as a decision's reach, which is NaN where a derivative is missing. The comparison would hide that.
-            sides = list(map(self.checked_if_float, sides))
+            sides = list(map(self.work.not_nan, sides))
         pairs = [self.work.compare(sign, *pair) for sign, pair in zip(node.ops, itertools.pairwise(sides), strict=True)]
         return reduce(partial(self.both_sides, ast.BitAnd()), pairs)
-
-    def checked_if_float(self, term: Term) -> Term:
-        if term.kind.is_float and not self.home.is_constant(term.node):
-            return Term(self.work.checked(term.node), term.kind)
-        return term
 
     def both_sides(self, sign: ast.operator, a: Term, b: Term) -> Term:
         return Term(ast.BinOp(a.node, sign, b.node), join([a.kind, b.kind]))

@@ -66,7 +66,9 @@ class _Function:
                 done += before + made
             except Unsure:
                 done.append(self.home.failure())
-        return done
+        # What follows a failure is never run, and may read variables that numba would find no type for.
+        failures = [at for at, each in enumerate(done) if isinstance(each, ast.Raise)]
+        return done[: failures[0] + 1] if failures else done
 
     def may_raise(self, statement: ast.stmt) -> bool:
         """The other assignments serve the derivatives, which may be infinite by an exact input."""
@@ -84,8 +86,10 @@ class _Function:
                 for target in targets:
                     self.variables.assign(target, term.kind)
                 return [ast.Assign(targets, term.node, lineno=0)]
-            case ast.Return(ast.Tuple(values)):
-                terms = list(map(self.expressions.term, values))
+            case ast.Return(ast.Tuple([value, *derivatives])):
+                terms = [self.expressions.term(value)]
+                self.work.checking = False
+                terms += map(self.expressions.term, derivatives)
                 self.returned.append(container(tuple, enumerate(each.kind for each in terms)))
                 return [
                     ast.Return(ast.Tuple([*(each.node for each in terms), ast.Name(CHECK, ast.Load())], ast.Load()))
@@ -129,5 +133,5 @@ class _Function:
         with self.expressions.lazily():
             test = self.expressions.test(node.test)
         # A NaN may never meet the stopping test.
-        stop = ast.If(code(f"{CHECK} != {CHECK}").value, [self.home.failure()], [])
+        stop = ast.If(code(f"{CHECK} != 0.0").value, [self.home.failure()], [])
         return ast.While(test, [stop, *self.block(node.body)], self.block(node.orelse))

@@ -18,7 +18,15 @@ def scaled(u, table):
 _SHAPES = {
     "B": [
         *("N > N", "N <= N", "N == N", "N != N", "0 < N < 3", "not N", "B and B", "B or B", "B & B", "B | B", "B ^ B"),
-        *("B is True", "N is False", "N is not None", "W in (0, 2, 3)", "N not in TABLE", "bool(N)", "math.isnan(F)"),
+        *(
+            "B is True",
+            "max(N, N) is False",
+            "min(N, N) is not None",
+            "W in (0, 2, 3)",
+            "N not in TABLE",
+            "bool(N)",
+            "math.isnan(F)",
+        ),
         *("isinstance(N, int)", "isinstance(N, bool)", "np.sqrt(abs(F)) > 1"),
     ],
     "W": [
@@ -58,7 +66,7 @@ _LEAVES = {
 _STATEMENTS = [
     *["{name} = {value}"] * 4,
     "if {test}:\n        {name} = {value}\n    else:\n        {name} = {other}",
-    "{name} = {value}\n    for k in range({count}):\n        {name} = {name} * (k + 2) + {other}",
+    "{name} = {value}\n    for k in range({count}):\n        {name} = {name} * (k + 2) + ({other})",
 ]
 
 
