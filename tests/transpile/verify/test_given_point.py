@@ -46,7 +46,8 @@ def test_a_slope_that_is_wrong_only_at_the_given_point_fails(source, factor, ver
     assert failure["found"] / failure["expected"] == pytest.approx(factor, rel=0.01)
 
 
-def test_the_centroid_of_a_narrow_line_passes_only_with_its_true_slope(verify, load):
+def test_the_centroid_of_a_narrow_line_passes_only_with_its_true_slope(verify, monkeypatch):
+    monkeypatch.setattr("fuzzy_transpile.verify.function.SEARCH_SECONDS", 0)
     source = """
         import math
         from scipy.integrate import quad
@@ -55,9 +56,10 @@ def test_the_centroid_of_a_narrow_line_passes_only_with_its_true_slope(verify, l
             return quad(lambda x: x * line(x), -5, 5)[0] / quad(line, -5, 5)[0]
         """
     found = verify(source, inputs(shift=0.0), trials=100)
-    (output,) = found["outputs"]
-    is_right = not output["warnings"] and output["interval"] == pytest.approx([-1e-3, 1e-3], rel=1e-3)
-    assert found["passed"] == is_right
+    assert found["passed"] and found["outputs"][0]["interval"] == pytest.approx([-1e-3, 1e-3], rel=1e-3)
+    spoil_gradient(monkeypatch, 1.337, lambda shift: shift == 0)
+    failure = verify(source, inputs(shift=0.0), trials=100)["functions"][0]["failures"][0]
+    assert (failure["expected"], failure["found"]) == pytest.approx((1, 1.337), rel=1e-4)
 
 
 @pytest.mark.parametrize("d", [30.2, 30.2000000000001])
