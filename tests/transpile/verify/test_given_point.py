@@ -135,3 +135,14 @@ def test_solvers_pass_at_their_default_tolerances(source, verify, monkeypatch):
     monkeypatch.setattr("fuzzy_transpile.verify.function.SEARCH_SECONDS", 0)  # The given point, and one more.
     found = verify(source, inputs(x=0.7), trials=100)
     assert found["passed"], found
+
+
+@pytest.mark.parametrize(
+    ("body", "value"),
+    [("c = x[:]; c.sort(); return x[0] ** 2 + c[0]", 9 + 1), ("return 2 * x[x.index(max(x)) - 1]", 2 * 2)],
+)
+def test_a_measured_list_is_checked_as_a_list_where_the_model_means_one(body, value, verify):
+    found = verify(f"def f(x):\n    {body}\n", "[inputs]\nx = { value = [3.0, 1.0, 2.0], systematic = 0.001 }\n")
+    (output,) = found["outputs"]
+    assert found["passed"] and output["value"] == value
+    assert output["monte_carlo"]["mean"] == pytest.approx(value, abs=1e-3)

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import enum
 import inspect
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
@@ -140,15 +141,20 @@ def _check(found: Audit, model: ModuleType, public: Model[Any], case: LoadedMode
 def _require_valid(path: Path, original: Any, public: Model[Any], stated: dict[str, Any]) -> None:
     """Inputs that the model itself rejects are bad input, and no fault of the generated module."""
 
-    def values() -> dict[str, Any]:
-        plain = {name: each.value if isinstance(each, Measurement | Result) else each for name, each in stated.items()}
-        return {name: each.copy() if isinstance(each, np.ndarray | list) else each for name, each in plain.items()}
+    def run(container: Callable[[Any], Any]) -> None:
+        arguments = {
+            name: each.copy() if isinstance(each, np.ndarray | list) else each for name, each in stated.items()
+        }
+        for name, each in stated.items():
+            if isinstance(each, Measurement | Result):
+                arguments[name] = container(each.value) if np.ndim(each.value) else each.value
+        with running(path, quiet=True):
+            call(original, inspect.signature(original), arguments)
 
     try:
-        with running(path, quiet=True):
-            call(original, inspect.signature(original), values())
+        run(np.array)
     except TranspileError:
         args, kwargs = by_position(public, stated)
         with running(path, quiet=True):  # The same error, with its line.
             public(*args, **kwargs)
-        raise
+        run(np.ndarray.tolist)  # There was none, so the model must need its measured lists as lists.

@@ -19,7 +19,7 @@ from fuzzy_runtime.method.inputs import element_name
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Plain arguments, of which those in `variables` are floats or arrays to differentiate by."""
+    """Plain arguments, of which those in `variables` are floats, arrays or lists to differentiate by."""
 
     arguments: dict[str, Any]
     variables: tuple[str, ...]
@@ -44,6 +44,8 @@ class Point:
             shape = np.shape(self.arguments[name])
             part = numbers[start : (start := start + math.prod(shape))]
             filled[name] = np.array(part).reshape(shape) if shape else _scalar(part[0])
+            if isinstance(self.arguments[name], list):
+                filled[name] = filled[name].tolist()
         return {name: filled[name] for name in self.arguments}
 
     def at(self, x: Any) -> "Point":

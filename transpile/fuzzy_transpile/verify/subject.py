@@ -69,6 +69,7 @@ class Subject:
         self._on_arrays = OnArrays()
         kinds = {each.kind for each in self.signature.parameters.values()}
         self._by_name = kinds.isdisjoint({inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.VAR_POSITIONAL})
+        self.takes_lists = False  # Whether the measured lists of the inputs file mean lists to it, and not arrays.
         self.patience = 3.0  # Seconds for one plain run. It is set anew once a run has been timed.
 
     def attempt(self, work: Callable[[], Any], slowdown: float = 1) -> Outcome:

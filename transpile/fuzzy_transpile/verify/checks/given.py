@@ -9,8 +9,8 @@ import numpy as np
 from fuzzy_runtime import Measurement, Result
 
 from ..independent.reference import Reference, by_differences, by_sympy
-from ..points import Point
-from ..subject import Subject, Visit
+from ..points import Point, call
+from ..subject import Subject, Visit, numbers_in
 from ..symbolic.steps import Table
 from .agreement import Agreement, beyond, require_none
 
@@ -38,7 +38,23 @@ class Given:
                 width = each.half_width if isinstance(each, Result) else each.fuzzy().half_width()
                 widths.append(np.broadcast_to(width, np.shape(each.value)).ravel())
         point, flat = Point(arguments, tuple(variables)), np.concatenate(widths)
+        if any(np.ndim(arguments[name]) for name in variables):
+            as_lists = Point(
+                arguments | {name: np.asarray(arguments[name]).tolist() for name in variables}, point.variables
+            )
+            subject.takes_lists = not _explains(subject, point, stated) and _explains(subject, as_lists, stated)
+            point = as_lists if subject.takes_lists else point
         return cls(stated, point, np.where(flat > 0, flat, 1e-3 * point.scale))
+
+
+def _explains(subject: Subject, point: Point, stated: dict[str, Any]) -> bool:
+    """Whether the original, with its arguments in these containers, gives the values of the result."""
+    visit = Visit(subject, point)
+    if not visit.valid:
+        return False
+    results = subject.attempt(lambda: numbers_in(call(subject.public, subject.signature, stated)), 600).returned or {}
+    values = [each.value if isinstance(each, Result) else each for each in results.values()]
+    return list(results) == visit.keys and np.allclose(values, visit.values, rtol=1e-9, atol=0)
 
 
 def doubt_at(visit: Visit, given: Given, found: Agreement) -> str:

@@ -64,7 +64,7 @@ class PublicCheck:
         point, chance, own = self.visit.point, Random(0), self.subject.signature.parameters
         arguments = point.filled(point.x)
         for name in point.variables:
-            size = np.where(arguments[name] == 0, 1.0, abs(arguments[name]))[()]
+            size = np.where(np.equal(arguments[name], 0), 1.0, np.abs(arguments[name]))[()]
             errors: dict[str, Any] = {part: size * chance.uniform(1e-6, 2e-6) for part in ("systematic", "std")}
             arguments[name] = whole = Measurement(arguments[name], **errors)
             if name in own and own[name].kind is own[name].VAR_POSITIONAL:

@@ -125,7 +125,8 @@ def simulate(subject: Subject, stated: dict[str, Any], results: Sequence[Result]
                 parts.append(found)
                 continue
             whole_arrays = False
-            for values in zip(*(each.tolist() if each.ndim == 1 else each for each in columns.values()), strict=True):
+            by_trial = (each.tolist() if each.ndim == 1 or subject.takes_lists else each for each in columns.values())
+            for values in zip(*by_trial, strict=True):
                 rows.append(once(dict(zip(columns, values, strict=True))))
                 if time.monotonic() > end:
                     break
