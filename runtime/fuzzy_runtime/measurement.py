@@ -10,7 +10,7 @@ import numpy as np
 
 from .errors import BadValue
 from .method.amounts import amount, number, numbers
-from .method.settings import Settings, settings, student
+from .method.settings import DEFAULT, Settings, settings, student
 from .norms import PRODUCT, Norm
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
     from .calling.packing import Packing
     from .interval import FuzzyInterval
+    from .stating.components import Component
 
 Numbers: TypeAlias = float | np.ndarray[Any, np.dtype[np.float64]]
 Amount: TypeAlias = "ArrayLike | str | None"
@@ -72,7 +73,13 @@ class Measurement:
     """The unit's label."""
     warnings: tuple[str, ...]
     """They pass into every result that uses this measurement."""
-    _packing: "Packing | None" = None  # The list or Series that the value came in. Earlier pickles have none.
+    description: str | None = None
+    """What the quantity is, in words."""
+    # The defaults stand for what is seldom stated, and for what earlier pickles lack.
+    _packing: "Packing | None" = None  # The list or Series that the value came in.
+    _parts: tuple[tuple[str, "Measurement"], ...] = ()  # Named components, whose sums the attributes above are.
+    _offsets: tuple[Numbers, Numbers] | None = None  # Of bounds whose middle is not the value.
+    _estimate: str | None = None  # The key of a standard deviation that was estimated once for several inputs.
     _key: str  # The quantity's identity, which copies and saved files keep.
     _correlations: Mapping[str, float]  # By the other quantity's key.
     _readings: Any
@@ -211,6 +218,22 @@ class Measurement:
         """The series behind `from_readings`, along the last axis, or None."""
         series: Numbers | None = self._readings
         return series
+
+    @property
+    def offsets(self) -> tuple[Numbers, Numbers]:
+        """How far the bounds lie below and above the value. The larger side is `systematic`."""
+        return self._offsets or (self.systematic, self.systematic)
+
+    @property
+    def components(self) -> tuple["Component", ...]:
+        """Each source of error, as the GUM budget lists it."""
+        return self.components_under(DEFAULT)
+
+    def components_under(self, chosen: Settings) -> tuple["Component", ...]:
+        """The same under an evaluation's norm and α, on which the standard uncertainty of `sigma` or `cuts` depends."""
+        from .stating.components import components_of
+
+        return components_of(self, chosen)
 
     def named(self, name: str) -> "Measurement":
         """The same quantity under another label in the budget."""

@@ -19,7 +19,8 @@ from .stated_input import StatedInput
 from .toml_file import TomlFile
 
 _SETTINGS = ("norm", "alpha", "order")
-_TOP = ("function", *_SETTINGS, "correlations", "simultaneous", "inputs", "outputs")
+_KEYS = ("function", *_SETTINGS, "coverage_factor", "correlations", "simultaneous")
+_TOP = (*_KEYS, "inputs", "outputs", "report")
 
 
 class InputsFile:
@@ -41,6 +42,8 @@ class InputsFile:
                 settings(**{key: value})
             except BadValue as error:
                 raise file.error([key], str(error)) from None
+        self.coverage_factor = _coverage_factor(file)
+        self.report = _head_fields(file)
         self._entries: dict[object, dict[str, StatedInput]] = {}
         self.units: dict[str, str | None] = {}
         for name in file.table(("outputs",)):
@@ -81,7 +84,7 @@ class InputsFile:
         for name in entries:
             if _parameter(name) not in named and inspect.Parameter.VAR_KEYWORD not in kinds:
                 remedy = suggestion(name, named, "parameters")
-                remedy = f"Move {name} to the top of the file, above [inputs]." if name in _TOP[:-2] else remedy
+                remedy = f"Move {name} to the top of the file, above [inputs]." if name in _KEYS else remedy
                 raise self.file.error(["inputs", name], f"{function} has no parameter called {name}", remedy)
             if _parameter(name) in given:
                 raise self.file.error(["inputs", name], f"{name} is given twice, in two spellings", "Keep one.")
@@ -144,6 +147,29 @@ class InputsFile:
                 (frozenset((a, b)), members[a].stated_correlation(members[b])) for a in names for b in names if a < b
             ]
         return found
+
+
+def _coverage_factor(file: TomlFile) -> float | str:
+    """Of the GUM view: a number, "student" or "monte-carlo"."""
+    given = file.content.get("coverage_factor", "student")
+    if given in ("student", "monte-carlo"):
+        return str(given)
+    if type(given) in (int, float) and 0 < given < 1e300:
+        return float(given)
+    remedy = 'Give a positive number with no quotes, such as 2, or "student", or "monte-carlo".'
+    raise file.error(["coverage_factor"], f"coverage_factor cannot be {given!r}", remedy)
+
+
+def _head_fields(file: TomlFile) -> dict[str, str]:
+    """The free fields of the report's head, in their order."""
+    fields = {}
+    for key, given in file.table(("report",)).items():
+        lines = given if isinstance(given, list) else [given]
+        if any(isinstance(each, dict | list) for each in lines):
+            remedy = f'Write {key} = "...". A name with a point or a space in it goes in quotes.'
+            raise file.error(["report", key], f"the report's {key} must be a text, a number or a date", remedy)
+        fields[key] = ", ".join(str(each).lower() if isinstance(each, bool) else str(each) for each in lines)
+    return fields
 
 
 def _parameter(name: str) -> str:

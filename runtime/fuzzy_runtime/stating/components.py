@@ -1,0 +1,70 @@
+"""The sources of error in one input, each of which is a row of the GUM budget."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..measurement import DIVISORS, Measurement, Numbers
+from ..method.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """One source of error. For an array input, each amount is one number or an array of the value's shape."""
+
+    name: str
+    """The name that it was given, or else "random", "systematic" or "resolution"."""
+    distribution: str
+    """"normal" or "student" if it is random; "rectangular", "triangular" or "arcsine" if it is bounded."""
+    std: Numbers
+    """Its standard uncertainty. For "student" it is the distribution's scale, as in the GUM."""
+    bound: Numbers | None
+    """The largest error that it can cause, or None if it is random."""
+    offsets: tuple[Numbers, Numbers] | None
+    """How far it reaches below and above the value, or None if it is random."""
+    dof: float
+    """The degrees of freedom of `std`."""
+    estimate: str | None
+    """Equal for all that rests on one estimated standard deviation. None if each element has an estimate of its own."""
+    shared: bool
+    """Whether the elements of an array have this error in common, as they have one instrument's bound."""
+    description: str | None = None
+
+
+def components_of(measurement: Measurement, chosen: Settings) -> tuple[Component, ...]:
+    if not measurement._parts:
+        return _own(measurement, chosen)
+    found = []
+    for name, part in measurement._parts:
+        own = _own(part, chosen)
+        for each in own:
+            label = ", ".join(filter(None, (name, each.name))) if len(own) > 1 or not name else name
+            found.append(replace(each, name=label, description=part.description))
+    return tuple(found)
+
+
+def _own(stated: Measurement, chosen: Settings) -> tuple[Component, ...]:
+    found = []
+    if stated._has_random_part:
+        std = stated._std(chosen)
+        distribution = "normal" if stated.dof == math.inf else "student"
+        found.append(Component("random", distribution, std, None, None, stated.dof, estimate_of(stated, std), False))
+    if np.any(stated.systematic):
+        below, above = stated.offsets
+        std = (below / 2 + above / 2) / DIVISORS[stated.distribution]  # JCGM 100, 4.3.8
+        shared = not stated.independent
+        if stated._has_random_part:  # Which has the degrees of freedom.
+            dof, estimate = math.inf, f"{stated._key}, systematic"
+        else:
+            dof, estimate = stated.dof, estimate_of(stated, std) or (stated._key if shared else "")
+        bound = stated.systematic
+        found.append(
+            Component("systematic", stated.distribution, std, bound, (below, above), dof, estimate or None, shared)
+        )
+    return tuple(found)
+
+
+def estimate_of(stated: Measurement, std: Numbers) -> str | None:
+    """One number that is stated for a whole array was estimated once."""
+    return stated._estimate or (None if np.ndim(std) else stated._key)
