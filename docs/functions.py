@@ -3,7 +3,8 @@
 import textwrap
 from itertools import groupby
 
-from fuzzy_runtime.rules import ARGUMENTS, RULES
+from fuzzy_runtime.rules.rule import ARGUMENTS
+from fuzzy_runtime.rules.table import RULES
 from fuzzy_runtime.traced import supported
 
 INTRODUCTION = """\

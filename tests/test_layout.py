@@ -94,3 +94,23 @@ def test_a_module_that_has_moved_is_found_under_its_old_name():
     assert settings(alpha=0.1).alpha == 0.1
     with pytest.raises(ModuleNotFoundError):
         importlib.import_module("fuzzy_runtime.never_released")
+
+
+PLAIN_CALL = """
+import runpy, sys
+from fuzzy_runtime import Measurement
+
+model = runpy.run_path(sys.argv[1])[sys.argv[2]]
+print(model(*(Measurement(float(value), systematic="0.01%", std="0.01%") for value in sys.argv[3:])))
+print(sum(len(open(each.__file__).readlines()) for name, each in sys.modules.items() if "fuzzy_runtime" in name))
+"""
+
+
+@pytest.mark.parametrize(
+    "call", ["orifice mass_flow 0.6 0.05 0.1 25000 998", "platinum temperature 138.5 0.1 100"]
+)
+def test_a_plain_call_loads_little_of_the_runtime(call):
+    fixture, *arguments = call.split()
+    command = [sys.executable, "-Xutf8", "-c", PLAIN_CALL, ROOT / "fixtures" / fixture / "model_fuzzy.py", *arguments]
+    result, lines = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout.splitlines()
+    assert "±" in result and 500 < int(lines) <= 1500

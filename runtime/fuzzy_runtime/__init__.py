@@ -16,14 +16,15 @@ if TYPE_CHECKING:
     from .method.correlations import correlated
     from .norms import LUKASIEWICZ, PRODUCT, Norm
     from .pbox import PBox
-    from .result import Result, correlation
+    from .result import Result
+    from .views.correlation import correlation
 
 # Each name is imported when it is first used, so that the transpiler can read the rules without loading numpy.
 _HOMES = {
     "Batch": "batch",
     "Calibration": "calibration",
     "correlated": "method.correlations",
-    "correlation": "result",
+    "correlation": "views.correlation",
     "Expansion": "generated.expansion",
     "FuzzyInterval": "interval",
     "LUKASIEWICZ": "norms",

@@ -5,7 +5,6 @@ A call on the quick path needs only the class, so what its properties need is im
 
 from __future__ import annotations
 
-import html
 import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
@@ -13,8 +12,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 import numpy as np
 
 from .errors import PropagationError
-from .measurement import Measurement
-from .method.settings import DEFAULT, Settings
+from .method.settings import Settings
 
 if TYPE_CHECKING:
     from .interval import FuzzyInterval
@@ -22,8 +20,6 @@ if TYPE_CHECKING:
     from .method.evaluation import Evaluation
     from .method.gum import Gum
     from .method.inputs import Inputs
-
-_MOST_BUDGET_ROWS = 2_000_000
 
 # A float, or an array if the model returns one. Only the caller knows which, so the array is spelt Any: a type checker
 # then takes the float's operations and the array's, and asks for no test between them.
@@ -139,26 +135,16 @@ class Result:
     @property
     def gradient(self) -> Floats:
         """The sensitivity coefficients: the derivative by each of `inputs`, along the last axis."""
-        from .method.matrices import check_fits
+        from .views.arrays import gradient
 
-        check_fits((len(self._rows), self._evaluation.inputs.n), "the gradient")
-        return np.asarray(self._shaped(self._evaluation.gradients(self._rows)))
+        return gradient(self)
 
     @property
     def hessian(self) -> Floats:
         """The second derivatives by each pair of `inputs`, along the last two axes."""
-        from .method.matrices import check_fits, dense
+        from .views.arrays import hessian
 
-        n = self._evaluation.inputs.n
-        check_fits((*np.shape(self.value), n, n), "the Hessian")
-        if not np.ndim(self.value):
-            hessian = dense(self._evaluation.hessian(self._rows[0]))
-            hessian += 0.0  # Turns -0.0 into 0.0.
-            return hessian
-        hessians = np.zeros((len(self._rows), n, n))
-        for index, row in enumerate(self._rows):
-            hessians[index] += dense(self._evaluation.hessian(row))
-        return np.asarray(self._shaped(hessians))
+        return hessian(self)
 
     @property
     def gum(self) -> Gum:
@@ -182,30 +168,9 @@ class Result:
 
         `contribution` is the input's half-width times its coefficient c. The shares are of Δ₀ and of σ².
         """
-        from .method.matrices import dense
-        from .method.propagation import random_parts
+        from .views.budget import budget
 
-        evaluation, inputs = self._evaluation, self._evaluation.inputs
-        if np.ndim(self.value):
-            if (count := np.size(self.value) * inputs.n) > _MOST_BUDGET_ROWS:
-                raise PropagationError(f"these budgets would have {count:,} rows. Take one: result[i].budget")
-            return [element.budget for element in self]
-        g, e = dense(evaluation.g[self._rows]), dense(evaluation.e[self._rows])
-        c = (abs(g) + e)[0]
-        systematic, random = c * inputs.systematic, dense(random_parts(g, e, inputs)[1])[0]
-        columns = {
-            "input": inputs.names,
-            "value": inputs.value.tolist(),
-            "unit": [each.unit for each, size in zip(inputs.sources, inputs.sizes, strict=True) for _ in range(size)],
-            "systematic": inputs.systematic.tolist(),
-            "sigma": inputs.sigma.tolist(),
-            "sensitivity": self.gradient.tolist(),
-            "contribution": (c * inputs.half_width).tolist(),
-            "systematic_share": (systematic / (systematic.sum() or 1.0)).tolist(),
-            "random_share": (random / random.sum() if random.sum() > 0 else np.zeros(inputs.n)).tolist(),
-        }
-        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-        return sorted(rows, key=lambda row: -row["contribution"])
+        return budget(self)
 
     def probe(self) -> list[str]:
         """Run the original function around the point, and warn wherever the derivatives do not describe it.
@@ -275,19 +240,9 @@ class Result:
         return f"<Result {self}{f', warnings: {len(self.warnings)}' if self.warnings else ''}>"
 
     def _repr_html_(self) -> str:
-        rows = [] if np.ndim(self.value) else self.budget[:50]
-        lines = [f"<p><b>{self}</b> at α = {self.alpha:g}</p>"]
-        if rows:
-            lines.append("<table><tr>" + "".join(f"<th>{key.replace('_', ' ')}</th>" for key in rows[0]) + "</tr>")
-            lines += ["<tr>" + "".join(f"<td>{_cell(*item)}</td>" for item in row.items()) + "</tr>" for row in rows]
-            lines.append("</table>")
-        return "\n".join(lines + [f"<p>Warning: {html.escape(text)}</p>" for text in self.warnings])
+        from .views.notebook import as_html
 
-
-def _cell(key: str, content: Any) -> str:
-    if isinstance(content, float):
-        return format(content, ".1%" if key.endswith("share") else ".10g" if key == "value" else ".4g")
-    return html.escape(content or "")
+        return as_html(self)
 
 
 def probed(result: Result) -> Result:
@@ -298,26 +253,3 @@ def probed(result: Result) -> Result:
             setattr(twin, name, getattr(result, name))
     twin._warnings = tuple(dict.fromkeys(result.warnings + result.probe()))
     return twin
-
-
-def correlation(a: Result | Measurement, b: Result | Measurement) -> float:
-    """The correlation coefficient of two results in the GUM view. It is 0 where one has no uncertainty."""
-    return float(correlation_matrix([a, b])[0, 1])
-
-
-def correlation_matrix(quantities: list[Result | Measurement]) -> Any:
-    """The correlation coefficient of each pair."""
-    from .method.gum import Covariance
-    from .method.inputs import Inputs
-    from .method.matrices import dense
-
-    if any(not isinstance(each, Result | Measurement) or np.ndim(each.value) for each in quantities):
-        raise PropagationError("correlation takes single results; pick an array's elements with result[i]")
-    named = [each._evaluation.inputs.named() if isinstance(each, Result) else [("", "", each)] for each in quantities]
-    chosen = next((each.settings for each in quantities if isinstance(each, Result)), DEFAULT)
-    inputs = Inputs([item for items in named for item in items], chosen)
-    g = np.zeros((len(quantities), inputs.n))
-    for row, each, items in zip(g, quantities, named, strict=True):
-        own = dense(each._evaluation.g[each._rows])[0] if isinstance(each, Result) else 1.0
-        row[inputs.columns(source for _, _, source in items)] = own
-    return Covariance(inputs).correlation(g)

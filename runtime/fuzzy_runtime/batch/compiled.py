@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..rules import dotted_name
+from ..rules.table import dotted_name
 from ..storage.files import write_text
 from . import operations
 from .row import CLOSER_LOOK

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..generated.expansion import Expansion
 from ..generated.origin import Origin
-from ..method.probe import REACH
+from ..method.settings import REACH
 from . import blocks
 from .layout import Layout
 from .outcome import Batch

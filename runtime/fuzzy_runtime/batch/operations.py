@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..rules import dotted_name
+from ..rules.table import dotted_name
 from ..rules.twins import MATH_TWINS
 
 EXACT = 2**53  # Below this, a float holds every whole number.

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..method.derivatives import is_output
-from ..method.probe import MOST_WIDENING
+from ..method.settings import MOST_WIDENING
 from ..result import Result
 from ..structure import leaves
 from .layout import Layout

@@ -14,7 +14,8 @@ import numpy as np
 
 from ..generated.expansion import Expansion
 from ..generated.origin import Origin
-from ..rules import dotted_name, knot_distance, table_slope
+from ..rules import knot_distance, table_slope
+from ..rules.table import dotted_name
 
 Reshape = Callable[[ast.expr], ast.expr]
 

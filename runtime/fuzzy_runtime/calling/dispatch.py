@@ -14,8 +14,8 @@ from ..method.settings import Settings
 from ..result import Result
 from ..structure import leaves
 from .arguments import Arguments
+from .fast import NOT_RUN
 from .full import Call
-from .raw import NOT_RUN
 
 
 class Dispatch:

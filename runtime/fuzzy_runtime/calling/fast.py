@@ -15,10 +15,13 @@ import numpy as np
 
 from ..generated.expansion import Expansion
 from ..measurement import Measurement
-from ..method.probe import MOST_WIDENING, REACH
-from ..method.settings import Settings
+from ..method.settings import MOST_WIDENING, REACH, Settings
 from ..result import Result
-from .raw import NOT_RUN, WHOLE_NUMPY, SlopeColumns, as_python, has_value
+
+NOT_RUN: Any = object()  # `raw` before the code has run. It is None if the code has failed.
+WHOLE_NUMPY = (np.integer, np.bool_)
+# For each output, the place of each slope in `raw`, and the number of its input.
+SlopeColumns = dict[Any, list[tuple[int, int]]]
 
 _TEMPLATE = """
 def make(settings, k, derivatives, interval):
@@ -224,6 +227,8 @@ def _run_with_numpy(model: Any, derivatives: Any, values: tuple[Any, ...], reach
     """Raises if numpy's whole numbers give the model another value than Python's, so that the call is traced."""
     if not any(isinstance(each, WHOLE_NUMPY) for each in values):
         return derivatives(*values, *reaches)
+    from .raw import as_python, has_value
+
     raw, bound = derivatives(*map(as_python, values), *reaches), model._positional(values)
     if not has_value(raw, model.original(*bound.args, **bound.kwargs)):
         raise ArithmeticError

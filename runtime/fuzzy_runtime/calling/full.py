@@ -17,13 +17,14 @@ from ..method.derivatives import Floats, Trace, is_output
 from ..method.evaluation import Evaluation
 from ..method.inputs import Inputs
 from ..method.matrices import finite
-from ..method.probe import REACH, Rerun
-from ..method.settings import Settings
+from ..method.probe import Rerun
+from ..method.settings import REACH, Settings
 from ..result import Result
 from ..structure import leaves, map_leaves
 from .arguments import Arguments
+from .fast import NOT_RUN, WHOLE_NUMPY
 from .grounds import CallGrounds
-from .raw import NOT_RUN, WHOLE_NUMPY, as_python, has_value
+from .raw import as_python, has_value, written_out
 
 _SCALARS = (float, int, str, type(None), np.floating, np.integer, np.bool_, Enum)
 
@@ -124,7 +125,7 @@ class Call:
         )
 
     def expanded(self, expansion: Expansion, raw: Any) -> Trace | None:
-        derivatives = expansion.written_out(raw, self._measured_inputs(expansion), (self.half_widths > 0).tolist())
+        derivatives = written_out(expansion, raw, self._measured_inputs(expansion), (self.half_widths > 0).tolist())
         if not derivatives:
             return None
         self._expansion = expansion

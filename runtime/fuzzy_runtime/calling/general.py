@@ -8,11 +8,13 @@ import numpy as np
 
 from ..generated.expansion import Expansion
 from ..method.derivatives import is_output
-from ..method.probe import REACH, is_strongly_curved
+from ..method.probe import is_strongly_curved
 from ..method.probe.quick import clears
+from ..method.settings import REACH
 from ..result import Result
 from ..structure import Route, leaves, map_leaves
-from .raw import SlopeColumns
+from .fast import SlopeColumns
+from .raw import output_routes
 
 
 class General:
@@ -26,7 +28,7 @@ class General:
     def results(self, call: tuple[Any, ...], values: tuple[Any, ...], bounds: Any, errors: Any, reaches: Any) -> Any:
         """None where they need a closer look. `values` are the arguments as plain numbers."""
         raw, k, by_route = call[2], self.k, dict(zip(self.expansion.outputs, bounds, strict=True))
-        routes = self.expansion.routes(raw[0])
+        routes = output_routes(self.expansion, raw[0])
         if not routes or not all(route in by_route for route in routes):
             return None
         used = {route: by_route[route] for route in routes}

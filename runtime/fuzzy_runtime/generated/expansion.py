@@ -1,15 +1,13 @@
 """The expanded code of one function, and the layout of what it returns."""
 
-import math
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ..method.derivatives import is_output
-from ..method.matrices import Dense
-from ..structure import Route, leaves
+if TYPE_CHECKING:
+    from ..structure import Route
 
 
 @dataclass(frozen=True)
@@ -74,49 +72,3 @@ class Expansion:
         gradient, *hessian = marks.split()
         first: list[tuple[int, ...]] = [(i,) for i, mark in enumerate(gradient) if mark == "x"]
         return first + [(i, j) for i, row in enumerate(hessian) for j, mark in enumerate(row, i) if mark == "x"]
-
-    def routes(self, value: Any) -> list[Route] | None:
-        """The routes to the outputs in a returned value, or None where they are not the scalars that were expanded."""
-        found = []
-        for route, leaf in leaves(value):
-            if any(route[:length] in self.outputs for length in range(len(route))):
-                return None
-            if isinstance(leaf, complex | np.complexfloating) or (isinstance(leaf, np.ndarray) and leaf.ndim):
-                return None
-            if is_output(leaf):
-                if not math.isfinite(leaf):
-                    return None
-                found.append(route)
-            elif not isinstance(leaf, str | bool | np.bool_ | None) and any(
-                r[: len(route)] == route for r in self.outputs
-            ):
-                return None
-        return found
-
-    def written_out(
-        self, raw: tuple[Any, ...], measured: Sequence[int | None], uncertain: Sequence[bool]
-    ) -> Dense | None:
-        """The derivatives by the measured arguments, or None where the traced form has to find them.
-
-        `measured[i]` is the measured argument that `inputs[i]` was given, if any; two inputs may share one.
-        """
-        routes = self.routes(raw[0])
-        if routes is None:
-            return None
-        row, n = {route: index for index, route in enumerate(routes)}, len(uncertain)
-        gradient, hessian = np.zeros((len(row), n)), np.zeros((len(row), n, n))
-        for (route, by), slope in zip(self.columns(), raw[1:], strict=False):
-            at = [index for each in by if (index := measured[each]) is not None]
-            if route not in row or len(at) < len(by):
-                continue
-            if not (isinstance(slope, float | bool) or (is_output(slope) and not np.ndim(slope))):
-                return None
-            if not math.isfinite(slope) and all(uncertain[index] for index in at):
-                return None
-            if len(by) == 1:
-                gradient[row[route], at[0]] += slope
-                continue
-            hessian[row[route], at[0], at[1]] += slope
-            if by[0] != by[1]:
-                hessian[row[route], at[1], at[0]] += slope
-        return Dense(gradient, hessian)

@@ -9,6 +9,10 @@ from statistics import NormalDist
 from ..errors import BadValue
 from ..norms import PRODUCT, Norm, as_norm
 
+# What makes a result suspect. Every call needs these, and only a suspect one loads the probe.
+REACH = 1 + 1e-12  # An input's reach over its half-width, so that a decision at the very end of the errors is open.
+MOST_WIDENING = 1.5  # of the first-order half-width by the second order
+
 
 @dataclass(frozen=True, eq=False)
 class Settings:

@@ -1,32 +1,8 @@
-"""The one table of derivatives, from which both the expanded and the traced form are made."""
+"""The rules of differentiation. Here stands only what generated code calls; `table` has the rest."""
 
 import operator
-import sys
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-
-from . import elementary, special
-from .rule import ARGUMENTS, Rule
-
-__all__ = ["ARGUMENTS", "RULES", "TABLE", "Rule", "dotted_name", "knot_distance", "table_slope"]
-
-RULES = (*elementary.RULES, *special.RULES)
-# By dotted name and number of arguments.
-TABLE = {(name, len(rule.first)): rule for rule in RULES for name in rule.functions.split()}
-
-_HOMES = ("builtins", "math", "cmath", "operator", "numpy", "numpy.linalg", "scipy.special", "statistics")
-
-
-def dotted_name(function: object) -> str | None:
-    """The name under which the table would list a function, however the model came by it."""
-    name = getattr(function, "__name__", None)
-    if isinstance(name, str):
-        for home in _HOMES:
-            if home in sys.modules and vars(sys.modules[home]).get(name) is function:
-                if home == "statistics" and getattr(function, "__module__", None) != home:
-                    break  # It only imports that name.
-                return f"{home}.{name}"
-    return None
 
 
 def table_slope(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:

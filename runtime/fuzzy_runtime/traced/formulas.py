@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import rules
-from ..rules import ARGUMENTS, Rule
+from ..rules.rule import ARGUMENTS, Rule
+from ..rules.table import TABLE
+from ..rules.twins import MATH_TWINS
 
 
 class Partials(NamedTuple):
@@ -30,8 +32,8 @@ class Primitive:
         self.rule = rule
         self.names = ARGUMENTS[: len(rule.first)]
         self.decides = rule.opens is not None
-        self.is_extreme = rule is rules.TABLE["builtins.max", 2]
-        self.is_quotient = rule is rules.TABLE["operator.truediv", 2]
+        self.is_extreme = rule is TABLE["builtins.max", 2]
+        self.is_quotient = rule is TABLE["operator.truediv", 2]
         self.partials = functools.cache(self._partials)
 
     @functools.cached_property
@@ -50,7 +52,7 @@ class Primitive:
     @functools.cached_property
     def of_complex(self) -> "Primitive":
         """A power needs its base's logarithm. A real base has one if it is positive, a complex one if not 0."""
-        if self.rule is not rules.TABLE["operator.pow", 2]:
+        if self.rule is not TABLE["operator.pow", 2]:
             return self
         by_exponent = "f * log(x) if x != 0 else nan if f else 0.0"
         second = {
@@ -102,11 +104,11 @@ class Primitive:
 
 @functools.cache
 def primitive(name: str, arguments: int) -> Primitive:
-    return Primitive(rules.TABLE[name, arguments])
+    return Primitive(TABLE[name, arguments])
 
 
 def look_up(name: str, arguments: int) -> Primitive | None:
-    return primitive(name, arguments) if (name, arguments) in rules.TABLE else None
+    return primitive(name, arguments) if (name, arguments) in TABLE else None
 
 
 def _choose(condition: Any, yes: Callable[[], Any], no: Callable[[], Any]) -> Any:
@@ -119,10 +121,7 @@ def _hypot(x: Any, y: Any) -> Any:
     return np.sqrt(x * x + y * y) if np.iscomplexobj(x) or np.iscomplexobj(y) else np.hypot(x, y)
 
 
-_ARRAY_NAMES = {name: getattr(np, name) for name in dir(math) if isinstance(vars(np).get(name), np.ufunc)} | {
-    "choose": _choose,
-    "hypot": _hypot,
-}
+_ARRAY_NAMES = {**MATH_TWINS, "choose": _choose, "hypot": _hypot}
 
 
 class _Elementwise(ast.NodeTransformer):

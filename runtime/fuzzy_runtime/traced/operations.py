@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..rules import TABLE
+from ..rules.table import TABLE
 from .diagnostics import doubts, singular
 from .formulas import Partials, Primitive
 from .recording.nodes import compact

@@ -13,7 +13,8 @@ import pytest
 from scipy import special
 
 from fuzzy_runtime import rules
-from fuzzy_runtime.rules import ARGUMENTS, RULES, TABLE
+from fuzzy_runtime.rules.rule import ARGUMENTS
+from fuzzy_runtime.rules.table import RULES, TABLE, dotted_name
 from fuzzy_runtime.traced.formulas import Primitive
 
 XS, YS = (0.0, 1.0, 3.0), (1.0, 4.0, 5.0)
@@ -213,7 +214,7 @@ def test_partials(rule):
 @each(RULES)
 def test_each_name_is_a_function_with_these_slopes(rule):
     for (dotted, function, f), point in itertools.product(implementations(rule), points(rule)):
-        assert (rules.dotted_name(function), len(point)) in TABLE or (f"{dotted}[0]", len(point)) in TABLE
+        assert (dotted_name(function), len(point)) in TABLE or (f"{dotted}[0]", len(point)) in TABLE
         for by, slope in evaluate(rule, point, float(f(*point))).items():
             if len(by) == 1:
                 i = ARGUMENTS.index(by)

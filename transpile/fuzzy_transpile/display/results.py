@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from fuzzy_runtime import FuzzyInterval
-from fuzzy_runtime.result import correlation_matrix
 from fuzzy_runtime.storage.documents import plain
+from fuzzy_runtime.views.correlation import correlation_matrix
 
 from ..evaluate.loaded_model import LoadedModel, Output
 from ..problems import printable

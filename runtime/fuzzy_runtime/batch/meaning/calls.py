@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ... import rules
+from ...rules.table import dotted_name
 from .. import operations
 from ..specialise import as_output, code
 from .arithmetic import Arithmetic, Term
@@ -163,7 +164,7 @@ def _displayed(term: Term) -> list[Term] | None:
 
 def _elementwise(work: Arithmetic, function: Any, terms: Sequence[Term]) -> Term | None:
     """A function of numbers that has a twin, which is given floats."""
-    name = rules.dotted_name(function)
+    name = dotted_name(function)
     twin: Callable[..., Any] | None = operations.REPLACED.get(function) if name else None
     ours = twin or function
     twin = twin or operations.on_arrays(function)

@@ -10,13 +10,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..derivatives import Floats, Indices
+from ..settings import MOST_WIDENING
 
 # From a move of the inputs to the outputs of the original function.
 Rerun = Callable[[Floats], Floats]
 
-REACH = 1 + 1e-12  # An input's reach over its half-width, so that a decision at the very end of the errors is open.
 VANISHING = 1e-100  # A decision that is still open with this share of its reach is an exact tie.
-MOST_WIDENING = 1.5  # of the first-order half-width by the second order
 MARGIN = 1.05  # of a change over its bound
 NEGLIGIBLE = 0.02  # of the half-width
 ABSURD = 10  # times the largest change

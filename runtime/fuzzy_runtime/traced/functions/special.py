@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...rules import Rule
+from ...rules.rule import Rule
 from ..formulas import Primitive, primitive
 from ..interception.calls import call
 from ..interception.registry import composite, computes, handles

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...rules import dotted_name
+from ...rules.table import dotted_name
 from ..values import pin, plain, stand_ins, tape_of, writable
 from . import floats
 from .parameters import Parameters

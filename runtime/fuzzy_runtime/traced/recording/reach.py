@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...method.derivatives import Floats
-from ...method.probe import REACH
+from ...method.settings import REACH
 from .nodes import Block, Node
 
 

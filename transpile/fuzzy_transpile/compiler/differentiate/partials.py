@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 
-from fuzzy_runtime.rules import ARGUMENTS, TABLE, Rule
+from fuzzy_runtime.rules.rule import ARGUMENTS, Rule
+from fuzzy_runtime.rules.table import TABLE
 
 from ..ir import syntax as s
 from ..ir.algebra import (

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 from types import ModuleType
 
-from fuzzy_runtime.rules import TABLE, dotted_name
+from fuzzy_runtime.rules.table import TABLE, dotted_name
 
 from ..ir import syntax as s
 from ..read.expressions import formula

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fuzzy_runtime.calling.raw import output_routes
 from fuzzy_runtime.errors import NotExpanded
 from fuzzy_runtime.generated.expansion import Expansion
 from fuzzy_runtime.structure import leaves
@@ -33,7 +34,7 @@ class ExpandedCheck:
         """Raises Wrong, and otherwise adds to `found`."""
         visit = self.visit
         outcome = visit.expanded({})
-        if isinstance(outcome.error, NotExpanded) or self.expansion.routes(visit.plain.returned) is None:
+        if isinstance(outcome.error, NotExpanded) or output_routes(self.expansion, visit.plain.returned) is None:
             return
         if outcome.error:
             if not self._may_raise(outcome, reference):

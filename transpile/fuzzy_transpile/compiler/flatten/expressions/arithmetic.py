@@ -8,7 +8,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fuzzy_runtime.rules import ARGUMENTS, TABLE, Rule
+from fuzzy_runtime.rules.rule import ARGUMENTS, Rule
+from fuzzy_runtime.rules.table import TABLE
 
 from ...ir import syntax as s
 from ...ir.algebra import ZERO, Monomial, constant, simplified, terms_of, truth

@@ -4,7 +4,7 @@ import ast
 from dataclasses import replace
 from types import BuiltinFunctionType
 
-from fuzzy_runtime.rules import TABLE
+from fuzzy_runtime.rules.table import TABLE
 
 from ...ir import syntax as s
 from ...ir.algebra import literal
