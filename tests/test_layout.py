@@ -106,9 +106,7 @@ print(sum(len(open(each.__file__).readlines()) for name, each in sys.modules.ite
 """
 
 
-@pytest.mark.parametrize(
-    "call", ["orifice mass_flow 0.6 0.05 0.1 25000 998", "platinum temperature 138.5 0.1 100"]
-)
+@pytest.mark.parametrize("call", ["orifice mass_flow 0.6 0.05 0.1 25000 998", "platinum temperature 138.5 0.1 100"])
 def test_a_plain_call_loads_little_of_the_runtime(call):
     fixture, *arguments = call.split()
     command = [sys.executable, "-Xutf8", "-c", PLAIN_CALL, ROOT / "fixtures" / fixture / "model_fuzzy.py", *arguments]
