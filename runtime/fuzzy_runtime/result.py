@@ -15,6 +15,7 @@ from .errors import PropagationError
 from .method.settings import Settings
 
 if TYPE_CHECKING:
+    from .cut.exact import ExactCut
     from .interval import FuzzyInterval
     from .method.derivatives import Floats
     from .method.evaluation import Evaluation
@@ -171,6 +172,15 @@ class Result:
         from .views.budget import budget
 
         return budget(self)
+
+    def exact_cut(self, alpha: float | None = None, *, prove: bool = True, same_tuples: bool = False) -> ExactCut:
+        """The range of the original function over the inputs' errors, with the inputs at each end, and its proof.
+
+        At another `alpha` the inputs are converted anew, as a call at that α would, unless they keep the `same_tuples`.
+        """
+        from .cut.exact import exact_cut
+
+        return exact_cut(self._evaluation, self._rows, np.shape(self.value), alpha, prove, same_tuples)
 
     def probe(self) -> list[str]:
         """Run the original function around the point, and warn wherever the derivatives do not describe it.

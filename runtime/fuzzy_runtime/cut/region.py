@@ -1,12 +1,16 @@
 """The set S of the inputs' errors at one α: a box of systematic errors plus an ellipsoid of random ones."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..method.derivatives import Floats
-from ..method.matrices import Matrix
+from ..method.derivatives import Floats, Indices
+from ..method.inputs import Inputs
+from ..method.matrices import Matrix, dense, matrix
+
+EPSILON = float(np.finfo(float).eps)
 
 
 class Point(NamedTuple):
@@ -46,3 +50,58 @@ class Region:
     def inputs_at(self, point: Point) -> Floats:
         """The inputs' values, to within rounding."""
         return np.asarray(self.centre + (point.s + self.factor @ point.z))
+
+
+def region_of(inputs: Inputs, radii: Floats) -> Region:
+    """`radii` are the inputs' k·σ."""
+    offsets = [getattr(each, "offsets", (each.systematic, each.systematic)) for each in inputs.sources]
+    below, above = (inputs.vector(pair[side] for pair in offsets) for side in (0, 1))
+    is_alone, blocks = radii > 0, []
+    for members, correlation in _correlated_groups(inputs, radii):
+        is_alone[members] = False
+        blocks.append((members, radii[members, None] * _root(correlation)))
+    alone = np.flatnonzero(is_alone)
+    entries, rank = [(radii[alone], alone, np.arange(len(alone)))], len(alone)
+    for members, block in blocks:
+        rows, columns = block.nonzero()
+        entries.append((block[rows, columns], members[rows], rank + columns))
+        rank += block.shape[1]
+    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    return Region(inputs.value, below, above, matrix(values, rows, columns, (inputs.n, rank)))
+
+
+def _correlated_groups(inputs: Inputs, radii: Floats) -> Iterator[tuple[Indices, Floats]]:
+    """Each group of inputs that are correlated among themselves only, with its correlation matrix."""
+    if inputs.correlation is None:
+        return
+    random = np.flatnonzero(radii > 0)
+    correlation = inputs.correlation[random][:, random]
+    for group in groups(correlation):
+        yield random[group], dense(correlation[group][:, group])
+
+
+def groups(links: Matrix) -> list[Indices]:
+    """The sets of two or more rows that the entries of a symmetric matrix link, directly or through others."""
+    i, j = links.nonzero()
+    first = np.arange(links.shape[0])  # The first row that each is known to be linked with.
+    while (first[i] != first[j]).any():
+        np.minimum.at(first, i, first[j])
+        first = first[first]
+    linked = np.unique(i[i != j])
+    linked = linked[np.argsort(first[linked], kind="stable")]
+    return np.split(linked, np.flatnonzero(np.diff(first[linked])) + 1) if linked.size else []
+
+
+def _root(correlation: Floats) -> Floats:
+    """L with L·Lᵀ = correlation. Cholesky's method with pivoting stops at the rank, so it takes r = ±1."""
+    n = len(correlation)
+    root, unexplained, is_done = np.zeros((n, n)), np.ones(n), np.zeros(n, bool)
+    for column in range(n):
+        pivot = int(np.argmax(unexplained))
+        if unexplained[pivot] <= 4 * n * EPSILON:
+            return root[:, :column]
+        rest = correlation[:, pivot] - root[:, :column] @ root[pivot, :column]
+        root[:, column] = np.where(is_done, 0.0, rest / np.sqrt(unexplained[pivot]))
+        unexplained -= root[:, column] ** 2
+        unexplained[pivot], is_done[pivot] = 0.0, True
+    return root

@@ -85,6 +85,11 @@ class Evaluation:
     def covariance(self) -> Covariance:
         return Covariance(self.inputs)
 
+    @cached_property
+    def cuts(self) -> dict[Any, Any]:
+        """The exact cuts that have been found, by their level."""
+        return {}
+
     def gradients(self, outputs: Sequence[int]) -> Floats:
         """Unlike `g`, these include the inputs that have no error."""
         return dense(self.g[list(outputs)]) + 0.0 if self.inputs.half_width.all() else self._raw(outputs)
@@ -133,6 +138,7 @@ class Evaluation:
             "rerun": None,
             "grounds": None,
             "earlier": (),
+            "cuts": {},
         }
 
     def __getstate__(self) -> dict[str, Any]:

@@ -1,0 +1,173 @@
+"""The search for both ends of one output's cut. It works as hard as the model proves to need.
+
+    every model                                  a survey of the region, and a climb from the tangent plane's top
+    a slope may change its sign                  climbs from the Hessian's directions and the survey's best places
+    an open decision, or no parabola fits        a wide survey, secants, more climbs, and a scan of each axis
+    those gained, or the end has a slope left    climbs by secants, evolution, and a close scan
+
+All of it is seeded and limited by counts, so a result repeats.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from ..method.derivatives import Derivatives, Floats
+from ..method.matrices import SMALL
+from . import explore
+from .climb import climb
+from .record import WAYS, Record, heights
+
+_SURVEY = 16
+_WIDE_SURVEY = 256
+_POINTS_ON_A_LINE = 48
+_STARTS = 3
+_MOST_SECANTS = 2_000  # Coordinates.
+_SECANT_STEPS = (0.3, 0.1, 0.02, 1e-3)
+_MOST_EVOLVED = 64  # Coordinates.
+
+# Shares of the cut's width.
+_NEGLIGIBLE = 1e-5
+_ALWAYS_FITS = 1e-3
+_NEVER_FITS = 0.1
+_POLE = 1e3  # An end's distance from the wide survey's values, over their spread.
+
+
+class Search:
+    """`derivatives` are those at the middle of the region."""
+
+    def __init__(self, record: Record, derivatives: Derivatives, gradient: Floats, is_undecided: bool) -> None:
+        self.record, self.space, self.derivatives = record, record.space, derivatives
+        self.gradient, self.slopes = gradient, self.space.slopes(gradient)
+        self.middle_value, self.is_undecided = record.best[1].height, is_undecided
+        self.chance = np.random.default_rng(0)
+        self.places, self.values = np.zeros((0, self.space.size)), np.zeros(0)  # All that were surveyed.
+        self.is_simple = True  # The model is near to a parabola, and no slope changes its sign.
+        self.poles: list[int] = []  # The ways in which the model seems to have no limit.
+
+    def run(self) -> None:
+        record, space = self.record, self.space
+        if not space.size:
+            return
+        self._survey(space.sample(self.chance, _SURVEY))
+        for way in WAYS:
+            # What has no slope starts off the middle, where it may have one.
+            climb(record, way, space.farthest(way * self.slopes, self.places[1]))
+        fits = self._fits_parabola()
+        if not self._keeps_its_signs():
+            self.is_simple = False
+            self._climb_from_curvature()
+            self._climb_from_survey()
+        if fits and not self.is_undecided and record.failed is None and all(map(self._is_level, WAYS)):
+            return
+        self.is_simple = False
+        before = {way: record.best[way].height for way in WAYS}
+        self._search_widely()
+        for way in WAYS:
+            has_gained = record.best[way].height - before[way] > _NEGLIGIBLE * record.width
+            if has_gained or not self._is_level(way) or (self.is_undecided and not fits):
+                self._search_without_slopes(way)
+        self.poles = [way for way in WAYS if self._is_pole(way)]
+
+    def _survey(self, places: Floats) -> None:
+        self.places = np.concatenate([self.places, places])
+        self.values = np.concatenate([self.values, self.record.values(places)])
+
+    # What kind of model it is
+
+    def _fits_parabola(self) -> bool:
+        """Whether the survey's values depart from the second-order polynomial by little, beside its last term."""
+        second = (self.places * self._hessian_times(self.places)).sum(axis=1) / 2
+        departure = np.max(abs(self.values - self.middle_value - self.places @ self.slopes - second))
+        width = self.record.width
+        return bool(departure <= min(_ALWAYS_FITS * width + np.max(abs(second)) / 2, _NEVER_FITS * width))
+
+    def _keeps_its_signs(self) -> bool:
+        """Whether the curvature changes the slopes so little, within the region, that there is only one top."""
+        space, negligible = self.space, _NEGLIGIBLE * self.record.width
+        changes = self.derivatives.curvature_bound(self.record.output, space.reach)
+        changes = np.where(space.reach > 0, changes, 0.0) @ abs(space.basis)
+        may_turn = ~(changes[space.box] <= abs(self.slopes[space.box]) / 2)
+        change, slope = (math.hypot(*each[space.ball].tolist()) for each in (changes, self.slopes))
+        return bool(changes[space.box][may_turn].sum() <= negligible and change <= slope / 2 + negligible)
+
+    def _is_level(self, way: int) -> bool:
+        """Whether the end is one at which a climb has found no slope left."""
+        return self.record.best[way].height - self.record.level[way] <= _NEGLIGIBLE * self.record.width
+
+    def _is_pole(self, way: int) -> bool:
+        surveyed = way * self.values[np.isfinite(self.values)]
+        if self._is_level(way) or not surveyed.size:
+            return False
+        low, high = np.quantile(surveyed, [0.02, 0.98])
+        return bool(0 < _POLE * (high - low) < self.record.best[way].height - high)
+
+    def _hessian_times(self, directions: Floats) -> Floats:
+        product = self.derivatives.hessian_times(
+            self.record.output, np.ascontiguousarray(self.space.moves(directions).T)
+        )
+        return self.space.slopes(product.T)
+
+    # Where else to look
+
+    def _climb_from_curvature(self) -> None:
+        """Start along the directions in which the model curves most, to each side."""
+        space = self.space
+        if space.size <= SMALL:
+            basis = np.eye(space.size)
+        else:  # A Krylov space holds the directions of the extreme eigenvalues, nearly.
+            blocks = [self.chance.standard_normal((2, space.size))]
+            for _ in range(8):
+                blocks.append(np.linalg.qr(np.nan_to_num(self._hessian_times(blocks[-1])).T)[0].T)
+            basis = np.linalg.qr(np.concatenate(blocks).T)[0].T
+        hessian = self._hessian_times(basis) @ basis.T
+        if not np.isfinite(hessian).all():
+            return
+        curvatures, directions = np.linalg.eigh(hessian)
+        for way, at in zip(WAYS, (0, -1), strict=True):
+            if way * curvatures[at] > 0:
+                # The slopes settle whatever the direction leaves open.
+                rise = abs(curvatures[at]) * math.sqrt(space.size) * (directions[:, at] @ basis)
+                for side in (1, -1):
+                    climb(self.record, way, space.farthest(side * rise + way * self.slopes, self.places[1]))
+
+    def _climb_from_survey(self, first: int = 0, count: int = _STARTS) -> None:
+        for way in WAYS:
+            surveyed = heights(way, self.values[first:])
+            for at in np.argsort(-surveyed, kind="stable")[:count].tolist():
+                climb(self.record, way, self.places[first + at], float(surveyed[at]))
+
+    def _search_widely(self) -> None:
+        record, space, first = self.record, self.space, len(self.values)
+        self._survey(space.sample(self.chance, _WIDE_SURVEY if space.size <= _MOST_SECANTS else 4 * _SURVEY))
+        for margin in record.function.margins:
+            ends = [space.farthest(side * space.slopes(margin), space.middle) for side in (1, -1)]
+            self._survey(np.linspace(ends[0], ends[1], _POINTS_ON_A_LINE))
+        directions = [space.slopes(1 / np.where(space.reach > 0, space.reach, 1.0))]  # All inputs up together.
+        if space.size <= _MOST_SECANTS:
+            directions.append(explore.secants(record, space.middle, 1.0))
+        self._survey(np.array([space.farthest(side * each, space.middle) for each in directions for side in (1, -1)]))
+        self._climb_from_survey(first, 2 * _STARTS)
+        for way in WAYS:
+            explore.scan(record, way, self.chance)
+            self.climb_from_end(way)
+
+    def _search_without_slopes(self, way: int) -> None:
+        record, size = self.record, self.space.size
+        for step in _SECANT_STEPS if size <= _MOST_SECANTS else ():
+            height, place, _ = record.best[way]
+            secants = functools.partial(explore.secants, record, step=step)
+            level = record.level[way]  # Secants are no evidence of a top.
+            climb(record, way, place, height, secants, most_steps=max(1, min(6, 400 // size)))
+            record.level[way] = level
+        if size <= _MOST_EVOLVED:
+            explore.evolve(record, way, self.chance, self.places, heights(way, self.values))
+        self.climb_from_end(way)
+        explore.scan(record, way, self.chance, closely=not self._is_level(way))
+        self.climb_from_end(way)
+
+    def climb_from_end(self, way: int) -> None:
+        if not self._is_level(way):
+            height, place, _ = self.record.best[way]
+            climb(self.record, way, place, height)
