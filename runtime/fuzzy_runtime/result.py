@@ -16,10 +16,10 @@ from .method.settings import Settings
 
 if TYPE_CHECKING:
     from .cut.exact import ExactCut
+    from .gum import Gum
     from .interval import FuzzyInterval
     from .method.derivatives import Floats
     from .method.evaluation import Evaluation
-    from .method.gum import Gum
     from .method.inputs import Inputs
 
 # A float, or an array if the model returns one. Only the caller knows which, so the array is spelt Any: a type checker
@@ -150,18 +150,9 @@ class Result:
     @property
     def gum(self) -> Gum:
         """The same result in the terms of JCGM 100: standard uncertainty, degrees of freedom and coverage factor."""
-        from .method.gum import Gum
-        from .method.matrices import MOST_DENSE, check_fits
+        from .gum import Gum
 
-        evaluation, rows = self._evaluation, self._rows
-        std, dof = evaluation.covariance.std_and_dof(evaluation.g[rows])
-
-        def curvature_term() -> Any:
-            if not evaluation.entries:  # The trace takes several dense arrays at once.
-                check_fits((evaluation.inputs.n,) * 2, "the Hessian behind std_second_order", MOST_DENSE // 8)
-            return self._shaped([evaluation.covariance.curvature_term(evaluation.hessian(row)) for row in rows])
-
-        return Gum(self._shaped(std), self._shaped(dof), self.alpha, curvature_term)
+        return Gum(self)
 
     @property
     def budget(self) -> list[Any]:
@@ -237,11 +228,9 @@ class Result:
     def __format__(self, spec: str) -> str:
         from .rounding import formatted
 
-        if not np.ndim(self.value):
-            return formatted(self.value, self.half_width, spec, is_doubted=bool(self.warnings))
-        count = len(self._array())
-        shown = range(count) if count <= 20 else (0, 1, 2, None, count - 2, count - 1)
-        return f"[{', '.join('...' if index is None else format(self[index], spec) for index in shown)}]"
+        if spec.endswith(("S", "SL")):
+            raise ValueError("digits in brackets are read as a standard uncertainty, so write f'{result.gum:S}'")
+        return formatted(self.value, self.half_width, spec, is_doubted=bool(self.warnings))
 
     def __str__(self) -> str:
         return format(self)

@@ -1,1 +1,1 @@
-"""The method itself: from stated errors and derivatives to the fuzzy interval, the GUM view and the probe."""
+"""The method itself: from stated errors and derivatives to the fuzzy interval and the probe."""

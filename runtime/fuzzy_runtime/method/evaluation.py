@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import PropagationError
 from .derivatives import Derivatives, Entries, Floats
-from .gum import Covariance
 from .inputs import Inputs
 from .matrices import Listed, Matrix, dense, hessian_of, listing, quick_entries
 from .probe import Grounds, Rerun, is_strongly_curved
 from .propagation import sensitivities, tuples
+
+if TYPE_CHECKING:
+    from ..gum import Covariance
 
 _MOST_KEPT = 2**21  # Derivatives that earlier evaluations may hold on to, for a probe that may never be asked for.
 
@@ -82,7 +84,9 @@ class Evaluation:
         return quick_entries(self.derivatives, len(self.values), self.inputs.n)
 
     @cached_property
-    def covariance(self) -> Covariance:
+    def covariance(self) -> "Covariance":
+        from ..gum import Covariance
+
         return Covariance(self.inputs)
 
     @cached_property

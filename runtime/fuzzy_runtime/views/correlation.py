@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import PropagationError
+from ..gum import Covariance
 from ..measurement import Measurement
-from ..method.gum import Covariance
 from ..method.inputs import Inputs
 from ..method.matrices import dense
 from ..method.settings import DEFAULT

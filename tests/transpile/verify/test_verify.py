@@ -199,7 +199,7 @@ def simulated(cli, name):
 
 def test_the_published_monte_carlo_figures(cli):
     mass = simulated(cli, "mass")  # JCGM 101, 9.3. Its δ is 0.005 mg.
-    assert (mass["trials"], mass["gum_passes"]) == (1_000_000, False)
+    assert (mass["converged"], mass["gum_passes"]) == (True, False)
     assert mass["std"] == pytest.approx(0.0754, abs=2e-4)
     assert mass["shortest"] == pytest.approx([1.0834, 1.3825], abs=2e-3)
     loss = simulated(cli, "comparison_loss")  # JCGM 101, 9.4

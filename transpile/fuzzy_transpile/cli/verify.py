@@ -11,7 +11,7 @@ def add_audit(to: argparse.ArgumentParser) -> None:
     """What `verify.audit.audit` needs."""
     arguments.add_case(to)
     to.add_argument("--generated", type=Path, metavar="PATH", help="default: MODEL_fuzzy.py beside the model")
-    to.add_argument("--trials", type=_trials, default=1_000_000, help="of the Monte Carlo; default 1000000")
+    to.add_argument("--trials", type=_trials, help="of the Monte Carlo; default: until its figures are stable")
 
 
 def _trials(word: str) -> int:

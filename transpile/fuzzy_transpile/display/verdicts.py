@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from fuzzy_runtime.rounding import to_place_of
+
 from ..evaluate.loaded_model import Output
 from ..problems import counted, printable
 from ..verify.audit import Audit
@@ -45,27 +47,18 @@ def branch_line(branch: Branch) -> str:
 
 def simulation_rows(output: Output, summary: Summary) -> list[tuple[str, str]]:
     # Three digits of u, as JCGM 101 gives its examples.
-    place = math.floor(math.log10(summary.std)) - 2 if 0 < summary.std < math.inf else None
+    size = summary.symmetric[1] - summary.symmetric[0] if summary.std is None else summary.std
 
-    def number(value: float) -> str:
-        if place is None or not math.isfinite(value):
-            return f"{value:.12g}"
-        if -8 <= place <= 3:
-            return f"{value:z.{max(-place, 0)}f}"
-        return f"{value:.{min(max(math.floor(math.log10(abs(value) or 10.0**place)) - place, 0), 16)}e}"
+    def number(value: float | None) -> str:
+        return "none" if value is None else to_place_of(value, size, 3)
 
     def interval(ends: tuple[float, float]) -> str:
         return with_unit(f"[{number(ends[0])}, {number(ends[1])}]", output.unit)
 
     level = f"{100 * (1 - output.result.alpha):g} %"
-    verdict = "passes" if summary.gum_passes else "fails"
-    trials = f"{summary.trials:,}"
-    if summary.failed:
-        trials += f", of which {summary.failed:,} gave no number and are left out"
-    if summary.trials * output.result.alpha < 9_999:
-        trials += f" (JCGM 101 asks for {1e4 / output.result.alpha:,.0f} or more, so these figures are rough)"
+    verdict = {True: "passes", False: "fails", None: "neither passes nor fails"}[summary.gum_passes]
     return [
-        ("trials", trials),
+        ("trials", f"{summary.trials:,}"),
         ("mean", with_unit(number(summary.mean), output.unit)),
         ("u", with_unit(number(summary.std), output.unit)),
         (f"symmetric {level}", interval(summary.symmetric)),
@@ -75,6 +68,7 @@ def simulation_rows(output: Output, summary: Summary) -> list[tuple[str, str]]:
             "fuzzy interval",
             f"{interval(output.result.interval)} covers {100 * summary.fuzzy_coverage:.2f} % of the sample",
         ),
+        *(("note", text) for text in summary.notes),
     ]
 
 

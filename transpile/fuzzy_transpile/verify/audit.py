@@ -100,7 +100,7 @@ def _function_with_inputs(
     return fitting[0] if len(fitting) == 1 else only_function(files.source)
 
 
-def _check(found: Audit, model: ModuleType, public: Model[Any], case: LoadedModel | None, trials: int) -> None:
+def _check(found: Audit, model: ModuleType, public: Model[Any], case: LoadedModel | None, trials: int | None) -> None:
     path, name = found.files.source.path, public.__name__
     stated = case.arguments() if case else None
     original = getattr(model, name)
