@@ -229,13 +229,19 @@ def record_sums(tape: Tape, slots: Any, weights: Any = 1.0) -> Any:
     return tape.add_block(slots.size // slots.shape[-1], [edge], width=slots.shape[-1]).reshape(slots.shape[:-1])
 
 
-def underived(value: Any, sources: Any, text: str) -> Any:
-    """A result that depends on `sources` in a way that we cannot differentiate: an error if it reaches an output."""
+def underived(value: Any, sources: Any, text: str, is_refused: bool = True) -> Any:
+    """A result that depends on `sources` in a way that we cannot differentiate.
+
+    If it reaches an output, the model is refused, or else that output gets the text as a warning.
+    """
     tape = tape_of(sources)
     if tape is None or not np.size(value):
         return value
     slots = np.concatenate([real_slots(item._slots) for item in stand_ins(sources)])
     total = record_sums(tape, slots, np.linspace(1, 2, len(slots)))  # unequal, so that x and -x do not cancel
     out = record(tape, np.shape(value), [(total, 1.0)])
-    tape.holes.append(Hole(tape.describe(text), 1, out.ravel(), *[np.full(out.size, total)] * 2))
+    if is_refused:
+        tape.holes.append(Hole(tape.describe(text), 1, out.ravel(), *[np.full(out.size, total)] * 2))
+    else:
+        tape.mark(out, text)
     return attach(value, out * (1 + 1j) if np.iscomplexobj(value) else out, tape)

@@ -12,10 +12,10 @@ from types import FrameType
 from typing import Any
 
 from ...generated.origin import Origin
+from ...rules.libraries import FRAMEWORKS
 
 _OURS = str(Path(__file__).parents[2]) + os.sep
 _STANDARD = sysconfig.get_path("stdlib") + os.sep
-_FRAMEWORKS = ("numpy", "scipy", "pandas")
 
 
 @cache
@@ -24,7 +24,7 @@ def is_internal(file: str) -> bool:
     if file.startswith((_OURS, "<frozen")):
         return True
     _, installed, within = file.rpartition("-packages" + os.sep)
-    return within.split(os.sep)[0] in _FRAMEWORKS if installed else file.startswith(_STANDARD)
+    return within.split(os.sep)[0] in FRAMEWORKS if installed else file.startswith(_STANDARD)
 
 
 def user_frame() -> FrameType:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ...rules.libraries import CARRIERS, FRAMEWORKS, TRACED_FORM, is_within
 from ..diagnostics.places import is_internal
 from ..formulas import look_up
-from ..libraries import CARRIERS, FRAMEWORKS, TRACED_FORM, is_within
 from ..operations import apply
 from ..recording.tape import CURRENT, Tape
 from ..solvers import roots

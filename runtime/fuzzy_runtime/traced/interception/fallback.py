@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..libraries import FOLLOWED, FRAMEWORKS, is_within
+from ...rules.libraries import FOLLOWED, FRAMEWORKS, is_within
 from ..operations import underived
 from ..recording.tape import CURRENT, Tape
 from ..values import Array, as_array, plain, real_slots, slots_of, stand_ins, tape_of, wrap, writable

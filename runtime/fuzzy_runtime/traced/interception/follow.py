@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...rules.libraries import FRAMEWORKS, TRACED_FORM, is_within
 from ..diagnostics.places import is_internal
-from ..libraries import FRAMEWORKS, TRACED_FORM, is_within
 from ..recording.tape import Tape
 from .rewrite import Rewriter
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..libraries import PLOTTERS, is_within
+from ...rules.libraries import PLOTTERS, is_within
 from ..operations import underived
 from ..values import Scalar, as_array, plain, stand_ins
 from . import calls, fallback

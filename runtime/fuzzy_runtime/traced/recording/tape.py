@@ -156,17 +156,6 @@ class Tape:
             self._searches.pop()
         forget()
 
-    @contextmanager
-    def switching(self) -> Iterator[list[str]]:
-        """Afterwards the list holds the uncertain branches that went more than one way."""
-        switches: list[str] = []
-        outer, self.branches = self.branches, defaultdict(set)
-        try:
-            yield switches
-            switches += [text for text, ways in self.branches.items() if len(ways) > 1]
-        finally:
-            self.branches = outer
-
     def close(self) -> None:
         """Let go of everything, since values that the model has kept still point here."""
         self.open = False

@@ -203,8 +203,14 @@ class ByProducts:
         with np.errstate(all="ignore"):
             self._sources = [_FAINT * source for source in stand_ins(sources) if is_measured(source)]
 
+    def covariance(self, matrix: Any) -> Any:
+        """Refused if it reaches an output, since people calculate with it."""
+        if matrix is None:
+            return None
+        return underived(matrix, self._sources, f"the covariance from {{code}} has no derivative. {REMEDY}")
+
     def hide(self, name: str, item: Any) -> Any:
-        """`item`, with numbers that are refused if they reach an output. Counts and texts stay as they are."""
+        """`item`, with numbers that bring a warning to any output that they reach. Counts and texts stay as they are."""
         if not self._sources:
             return item
         if type(item) is dict:
@@ -212,7 +218,8 @@ class ByProducts:
         if type(item) in (list, tuple):
             return type(item)(self.hide(name, part) for part in item)
         if isinstance(item, float | complex) or (type(item) is np.ndarray and item.dtype.kind in "fc"):
-            return underived(item, self._sources, f"`{name}` from {{code}} has no derivative. {REMEDY}")
+            text = f"`{name}` from {{code}} has no derivative, so its error is left out. {REMEDY}"
+            return underived(item, self._sources, text, is_refused=False)
         if type(item).__module__.startswith("scipy."):
             return _HiddenMatrix(self, name, item)
         return item

@@ -175,7 +175,7 @@ class _Fit:
 
     def full_output(self, covariance: Any, report: dict[str, Any], *status: Any) -> tuple[Any, ...]:
         hidden = self.by_products.hide("infodict", report) | {"fvec": pin(report["fvec"], self.residuals)}
-        return self.parameters, self.by_products.hide("the covariance", covariance), hidden, *status
+        return self.parameters, self.by_products.covariance(covariance), hidden, *status
 
 
 @solver(_HOME, "least_squares", "fun args kwargs bounds loss f_scale", f"x0 {_LEAST_SQUARES_STEERING}")
@@ -215,7 +215,7 @@ def _curve_fit(call: Call) -> Any:
     fit = _Fit(call, _curve_residuals(call, x), point)
     if reports:
         return fit.full_output(covariance, *reports)
-    return fit.parameters, fit.by_products.hide("the covariance", covariance)
+    return fit.parameters, fit.by_products.covariance(covariance)
 
 
 def _curve_residuals(call: Call, x: Any) -> Callable[[Any], Any]:

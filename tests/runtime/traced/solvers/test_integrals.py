@@ -1,7 +1,5 @@
 import pytest
 
-from fuzzy_runtime.errors import PropagationError
-
 # At x = 1.3 and y = 0.7.
 ZERO_ODD_OR_FLAT = """
 quad(lambda t: y + (x - 1.3) * exp(-(((t - 546.1) / 2) ** 2)), 400, 700)[0] == 300*y + (x - 1.3)*2*sqrt(pi)
@@ -111,6 +109,7 @@ def test_a_derivative_that_does_not_converge_warns(model):
 
 
 @pytest.mark.parametrize("part", ["[1]", "[2]['rlist'][0]"])
-def test_by_products_are_refused_as_outputs(model, part):
-    with pytest.raises(PropagationError, match="has no derivative"):
-        model("x", f"scipy.integrate.quad(lambda t: math.exp(x * t), 0, 1, full_output=1){part}").trace(1.3)
+def test_a_by_product_warns_as_an_output_and_leaves_the_answer_alone(model, part):
+    call = "scipy.integrate.quad(lambda t: math.exp(x * t), 0, 1, full_output=1)"
+    answer, by_product = model("x", f"{call}[0], {call}{part}").trace(1.3).warnings
+    assert answer == [] and "has no derivative" in by_product[0]

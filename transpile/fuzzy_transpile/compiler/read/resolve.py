@@ -15,13 +15,11 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from fuzzy_runtime.generated.loader import is_installed
+from fuzzy_runtime.rules.libraries import NOT_EXPANDED
 
 from ...problems import TranspileError
 from .scopes import name_bound_by, own_nodes
 from .source import Source
-
-# Their Python code handles arrays and types, not arithmetic: they have rules, or are left to the traced form.
-_NOT_FOLLOWED = {"numpy", "scipy", "pandas", "matplotlib", "numba", "sympy", "mpmath", *sys.stdlib_module_names}
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +155,7 @@ class Resolver:
             return None
         name = str(live.__globals__.get("__name__"))
         home = sys.modules.get(name)
-        if name.partition(".")[0] in _NOT_FOLLOWED or getattr(home, "__file__", None) != live.__code__.co_filename:
+        if name.partition(".")[0] in NOT_EXPANDED or getattr(home, "__file__", None) != live.__code__.co_filename:
             return None
         try:
             if name not in self._libraries:

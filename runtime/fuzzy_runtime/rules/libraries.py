@@ -1,6 +1,7 @@
-"""Which libraries the traced form follows, and which it leaves closed."""
+"""Which libraries' own code is differentiated, and which are left closed."""
 
 import functools
+import sys
 
 # Their iterations and compiled parts are not the model's, so their calls go to rules and handlers.
 FRAMEWORKS = ("numpy", "scipy", "pandas")
@@ -42,6 +43,8 @@ CARRIERS = (
     "warnings",
 )
 PLOTTERS = ("matplotlib", "mpl_toolkits")
+# The transformer writes none of these out: their Python code handles arrays, types and symbols, not arithmetic.
+NOT_EXPANDED = (*FRAMEWORKS, *PLOTTERS, "numba", "sympy", "mpmath", *sys.stdlib_module_names)
 TRACED_FORM = ("fuzzy_runtime.traced",)  # our own stand-ins and handlers
 
 
