@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .norms import LUKASIEWICZ, PRODUCT, Norm
     from .pbox import PBox
     from .result import Result
+    from .storage.pickles import restore
     from .views.correlation import correlation
 
 # Each name is imported when it is first used, so that the transpiler can read the rules without loading numpy.
@@ -37,6 +38,7 @@ _HOMES = {
     "PBox": "pbox",
     "PRODUCT": "norms",
     "PropagationError": "errors",
+    "restore": "storage.pickles",
     "Result": "result",
     "UncertaintyWarning": "errors",
 }
@@ -59,6 +61,7 @@ __all__ = [
     "correlated",
     "correlation",
     "model",
+    "restore",
 ]
 
 

@@ -95,6 +95,11 @@ class FuzzyInterval:
             return NotImplemented
         return FuzzyInterval(self.systematic / abs(divisor), self.sigma / abs(divisor), self.norm)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        from .storage.pickles import reduced
+
+        return reduced(self)
+
     def __format__(self, spec: str) -> str:
         if np.ndim(self.systematic):
             return f"{{{self.systematic}, {self.sigma}}}"

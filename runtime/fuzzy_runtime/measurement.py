@@ -1,6 +1,5 @@
 """What a user knows about one input, and its conversion to a tuple."""
 
-import copy
 import math
 import os
 from collections.abc import Mapping
@@ -269,9 +268,14 @@ class Measurement:
         return not (self.std is None and self.sigma is None and self.cuts is None)
 
     def _with(self, **changes: Any) -> "Measurement":
-        twin = copy.copy(self)
-        vars(twin).update(changes)
+        twin = object.__new__(type(self))
+        vars(twin).update(self.__getstate__(), **changes)
         return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from .storage.pickles import reduced
+
+        return reduced(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_ready": {}}

@@ -52,9 +52,10 @@ class Norm:
         return self.name.upper() if self.name in NAMED else f"<{self.name} norm>"
 
     def __reduce__(self) -> tuple[object, ...]:
-        if self.name in NAMED:
-            return as_norm, (self.name,)
-        return Norm, (self.name, self.generator, self._inverse)
+        from .storage.pickles import made_by
+
+        # A transformed norm holds the user's functions and those of this module, by their names.
+        return made_by("as_norm", self.name) if self.name in NAMED else (Norm, tuple(vars(self).values()))
 
 
 @dataclass(frozen=True)

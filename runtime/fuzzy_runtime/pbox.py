@@ -76,3 +76,8 @@ class PBox:
             raise BadValue("the two boxes differ too much in scale to be added; give from_fuzzy one grid for both")
         grid = self.errors[0] + step * np.arange(count)
         return PBox(grid, np.interp(grid, self.errors, self.negative), np.interp(grid, self.errors, self.positive))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        from .storage.pickles import reduced
+
+        return reduced(self)

@@ -222,8 +222,13 @@ class Result:
         raise TypeError("float() would drop this result's error: pass it to a transpiled model, or take its .value")
 
     def __reduce__(self) -> tuple[Any, ...]:
+        from .storage.pickles import reduced
+
+        return reduced(self)
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
         state = {name: getattr(self, name) for name in self.__slots__ if hasattr(self, name)}
-        return Result, (), (None, state | {"_call": self._evaluation})
+        return None, state | {"_call": self._evaluation}
 
     def __format__(self, spec: str) -> str:
         from .rounding import formatted

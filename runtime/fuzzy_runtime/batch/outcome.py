@@ -32,7 +32,8 @@ class Batch:
         self.value, self._systematic, self._sigma = (np.empty(shape) for _ in range(3))
         self.ok = np.ones(shape[0], dtype=bool)
         self.warnings = warnings
-        self._settings, self._unreadable, self._probe = chosen, unreadable, probe
+        self._settings, self._unreadable = chosen, unreadable
+        self._probe: Callable[[int], list[str]] | None = probe
         self._reasons: dict[int, str] = {}
 
     @cached_property
@@ -60,7 +61,7 @@ class Batch:
 
     def probe(self, rows: Iterable[int]) -> dict[int, list[str]]:
         """Run the probe on these rows, and return the warnings of those that have any."""
-        found = {int(row): self._probe(int(row)) for row in rows if np.isfinite(self.value[row]).all()}
+        found = {int(row): (self._probe or _gone)(int(row)) for row in rows if np.isfinite(self.value[row]).all()}
         return {row: texts for row, texts in found.items() if texts}
 
     @property
@@ -72,13 +73,19 @@ class Batch:
         self.value[rows] = self._systematic[rows] = self._sigma[rows] = np.nan
         self.ok[rows] = False
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        from ..storage.pickles import reduced
+
+        return reduced(self)
+
     def __getstate__(self) -> dict[str, Any]:
         reasons = {row: self.reason(row) for row in np.flatnonzero(~self.ok).tolist()}
-        return vars(self) | {"_reasons": reasons, "_unreadable": None, "_probe": _gone}
+        return vars(self) | {"_reasons": reasons, "_unreadable": None, "_probe": None}
 
     def __repr__(self) -> str:
         return f"<Batch of {len(self.ok):,} rows, {np.count_nonzero(~self.ok):,} not ok>"
 
 
 def _gone(_: int) -> list[str]:
+    """Pickles of format 1 name this function."""
     raise TypeError("a batch that was pickled no longer has its inputs, so it cannot be probed")

@@ -219,6 +219,11 @@ class Calibration:
         low, high = self._enclosure(reading, reading)
         return low > high
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        from ..storage.pickles import reduced
+
+        return reduced(self)
+
     def __repr__(self) -> str:
         (a1, b1), (a2, b2) = self.lower, self.upper
         return f"<Calibration of {len(self.x):,} readings: {a1:.6g} {b1:+.6g}·x <= y <= {a2:.6g} {b2:+.6g}·x>"

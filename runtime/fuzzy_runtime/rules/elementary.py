@@ -6,7 +6,7 @@ _GAMMA = {"psi": "special.digamma(x)"}
 _GAUSSIAN = "2 / sqrt(pi) * exp(-x * x)"
 _NEAR_ZERO = "abs(x) < rx"
 _NEAR_A_WHOLE_NUMBER = "abs(x - floor(x + 0.5)) < rx"
-_NEAR_A_MULTIPLE = "abs(x - y * floor(x / y + 0.5)) < rx + abs(x / y) * ry"
+_NEAR_A_MULTIPLE = "abs(x - y * floor(x / y + 0.5)) < rx + (abs(x / y) + 1) * ry"
 _NEAR_A_POWER_OF_TWO = "abs(x) <= rx or floor(log2(abs(x) - rx)) != floor(log2(abs(x) + rx))"
 
 RULES = (
@@ -130,7 +130,7 @@ RULES = (
         "math.remainder",
         ("1", "(f - x) / y"),
         kink="abs(f) == abs(y) / 2",
-        opens="abs(y) / 2 - abs(f) < rx + abs(x / y) * ry",
+        opens="abs(y) / 2 - abs(f) < rx + (abs(x / y) + 1) * ry",
     ),
     Rule("math.modf[0] numpy.modf[0]", ("1",), kink="f == 0", opens=_NEAR_A_WHOLE_NUMBER),
     Rule(

@@ -10,6 +10,7 @@ from ..generated import loader
 from ..generated.model import Model
 from ..generated.origin import Origin
 from ..norms import Norm
+from .pickles import made_by
 
 
 def text_of(origin: Origin) -> loader.Text:
@@ -19,6 +20,11 @@ def text_of(origin: Origin) -> loader.Text:
     folder = Path(origin.file).absolute().parents[len(package.split(".")) if package else 0]
     code = "".join(linecache.getlines(origin.file, origin.namespace))
     return loader.Text(code, str(Path(origin.file).absolute()), package, str(folder))
+
+
+def reduced(model: Model[Any]) -> tuple[Any, ...]:
+    home, chosen = model.origin.namespace["__name__"], model.settings
+    return made_by("unpickled", home, text_of(model.origin), model.__name__, chosen.norm, chosen.alpha, chosen.order)
 
 
 def unpickled(home: str, text: loader.Text, name: str, norm: Norm, alpha: float, order: int) -> Model[Any]:

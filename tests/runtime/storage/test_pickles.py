@@ -1,13 +1,14 @@
 """Pickles of each released format still open whole. Those in fixtures/formats must never be written again."""
 
 import gzip
+import io
 import math
 import pickle
 
 import numpy as np
 import pytest
 
-from fuzzy_runtime import LUKASIEWICZ, FuzzyInterval, Measurement, correlation
+from fuzzy_runtime import LUKASIEWICZ, FuzzyInterval, Measurement, PropagationError, correlation
 
 pytestmark = pytest.mark.filterwarnings("ignore::fuzzy_runtime.UncertaintyWarning")
 
@@ -88,3 +89,28 @@ def test_intervals(frozen):
 def test_a_model(frozen):
     result = frozen("model")(Measurement(3.0, systematic=0.1))["level"]
     assert (result.alpha, result.form, result.gradient[0]) == (0.1, "expanded", 12)
+
+
+def names_in(thing):
+    names = set()
+
+    class Noting(pickle.Unpickler):
+        def find_class(self, module, name):
+            names.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    Noting(io.BytesIO(pickle.dumps(thing))).load()
+    return {name for name in names if name.startswith("fuzzy_")}
+
+
+@pytest.mark.parametrize("frozen", ["as released"], indirect=True)
+def test_a_new_pickle_names_one_public_function(frozen, fixtures):
+    kinds = [path.name.partition(".")[0] for path in (fixtures / "formats" / "pickles-1").glob("*.pickle*")]
+    things = [*map(frozen, kinds), Measurement([[1, 2], [3, 4]], std=0.1)]
+    assert len(things) > 8 and names_in(things) == {"fuzzy_runtime.restore"}
+
+
+def test_a_pickle_from_a_later_release_says_so():
+    later = pickle.dumps(FuzzyInterval(0.5, 3), protocol=0).replace(b"(I2\n", b"(I3\n", 1)
+    with pytest.raises(PropagationError, match="holds a FuzzyInterval from a later release. Upgrade"):
+        pickle.loads(later)

@@ -210,7 +210,7 @@ class ByProducts:
         return underived(matrix, self._sources, f"the covariance from {{code}} has no derivative. {REMEDY}")
 
     def hide(self, name: str, item: Any) -> Any:
-        """`item`, with numbers that bring a warning to any output that they reach. Counts and texts stay as they are."""
+        """`item`, with numbers that bring a warning to any output they reach. Counts and texts stay as they are."""
         if not self._sources:
             return item
         if type(item) is dict:
