@@ -66,6 +66,7 @@ class Specialised:
         self._names: dict[int, str] = {}  # Of the constants, by their ids
         self._looks: list[tuple[Any, Any]] = []  # Each constant's code, and a copy of what it gave.
         self._made: dict[object, str] = {}
+        self._read: dict[str, set[str]] = {}
 
     def is_generated(self, function: Any) -> bool:
         own = inspect.isfunction(function) and function.__globals__ is self.origin.namespace
@@ -90,6 +91,12 @@ class Specialised:
             self._made[key] = made.name = f"{made.name}_{len(self.functions)}"
             self.functions[made.name] = made
         return self._made[key]
+
+    def read_for_the_value(self, name: str) -> set[str]:
+        """The variables of a generated function that its value needs."""
+        if name not in self._read:
+            self._read[name] = _drop_derivatives(copy.deepcopy(self.definitions[name]), self)
+        return self._read[name]
 
     def constant(self, value: Any) -> ast.expr:
         if value is None or type(value) in (bool, str) or (type(value) in (int, float) and 0 < value < np.inf):
@@ -160,9 +167,8 @@ def _drop_derivatives(definition: ast.FunctionDef, home: Specialised) -> set[str
                 returned.elts[1:] = [ast.Constant(0.0) for _ in derivatives]
                 needed |= names_in([value], ast.Load)
             case ast.Assign(_, ast.Call(ast.Name(name)) as call) if home.is_generated(home.origin.namespace.get(name)):
-                helper = copy.deepcopy(home.definitions[name])
-                read = _drop_derivatives(helper, home)
-                pairs = zip(call.args, helper.args.args, strict=True)
+                read = home.read_for_the_value(name)
+                pairs = zip(call.args, home.definitions[name].args.args, strict=True)
                 call.args = [given if parameter.arg in read else ast.Constant(0.0) for given, parameter in pairs]
                 needed |= names_in([call], ast.Load)
             case ast.Assign([ast.Name(name)], value) | ast.AugAssign(ast.Name(name), _, value):
