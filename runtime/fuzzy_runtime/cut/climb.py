@@ -6,13 +6,13 @@ from collections.abc import Callable
 from ..method.derivatives import Floats
 from .record import Record
 
-# Shares of the cut's width.
+# Shares of the record's scale.
 _CONVERGED = 1e-7  # What the slopes may still promise.
 _LEVEL = 1e-3  # The same, where noise stops the climb first.
 _NO_GAIN = 1e-12
 
 _MOST_STEPS = 80
-_MOST_SHORTENINGS = 12
+_MOST_SHORTENINGS = 30
 _MEMORY = 5  # A step need only beat the worst of so many before it, which lets it follow a narrow valley.
 
 
@@ -32,16 +32,18 @@ def climb(
     heights = [way * record.value(place) if height is None else height]
     if not math.isfinite(heights[0]):
         return
-    before = None
+    before, known_top = None, record.level[way]
     for _ in range(most_steps):
         if (found := slopes_at(place)) is None:
             return
         slopes = way * found
         target = space.farthest(slopes, place)
         promise = float(slopes @ (target - place))
-        if promise <= _LEVEL * record.width:
+        if promise <= _LEVEL * record.scale(way):
+            if heights[-1] + promise / 2 <= known_top:
+                return
             record.level[way] = max(record.level[way], heights[-1] + promise)
-        if promise <= _CONVERGED * record.width:
+        if promise <= _CONVERGED * record.scale(way):
             if promise > 0:
                 record.value(target)
             return
@@ -55,7 +57,7 @@ def climb(
             return
         before, place = (place, slopes), step[0]
         heights.append(step[1])
-        if len(heights) > 2 * _MEMORY and max(heights) - max(heights[: -2 * _MEMORY]) <= _NO_GAIN * record.width:
+        if len(heights) > 2 * _MEMORY and max(heights) - max(heights[: -2 * _MEMORY]) <= _NO_GAIN * record.scale(way):
             return
 
 
@@ -65,7 +67,7 @@ def _step(
     """As much of a move as leads upwards. The slopes say that all of it would gain `rise`."""
     share = 1.0
     for _ in range(_MOST_SHORTENINGS):
-        if not share * rise > _NO_GAIN**2 * record.width:
+        if not share * rise > _NO_GAIN * record.scale(way):
             break
         trial = place + share * move
         height = way * record.value(trial)

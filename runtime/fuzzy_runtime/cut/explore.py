@@ -11,7 +11,7 @@ _MOST_AXES = 48
 _POINTS_IN_A_SCAN = 192  # Over all axes.
 _HALVINGS = 44
 _MOST_GENERATIONS = 90
-_AGREED = 1e-7  # Of the cut's width.
+_AGREED = 1e-7  # Of the record's scale.
 
 
 def secants(record: Record, place: Floats, step: float) -> Floats:
@@ -68,7 +68,7 @@ def evolve(record: Record, way: int, chance: np.random.Generator, places: Floats
     places, heights = places[chosen], heights[chosen]
     heights[-1], places[-1], _ = record.best[way]
     for _ in range(_MOST_GENERATIONS):
-        if np.ptp(heights) <= _AGREED * record.width:
+        if np.ptp(heights) <= _AGREED * record.scale(way):
             return
         leaders = np.argsort(-heights, kind="stable")[chance.integers(count // 4, size=count)]
         differences = places[leaders] - places + places[chance.permutation(count)] - places[chance.permutation(count)]

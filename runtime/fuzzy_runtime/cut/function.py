@@ -83,7 +83,7 @@ class Stage:
     def slopes(self, values: list[Any], weights: Floats) -> Floats:
         """The gradient of Σ weight·output by the arguments' elements, as the code has it."""
         if self.expansion and self.evaluation.form == "expanded":
-            raw = self.expansion.run(map(as_python, self.parameters(values)), {})
+            raw = self.expansion.run(self._parameters(values), {})
             slopes, by_output = [0.0] * len(values), weights.tolist()
             for at, output, argument in self._slope_columns:
                 if by_output[output]:
@@ -99,11 +99,11 @@ class Stage:
         outputs = np.flatnonzero(weights)
         return np.asarray(weights[outputs] @ run.derivatives.gradients(outputs.tolist()))
 
-    def parameters(self, values: list[Any]) -> list[Any]:
-        """The value of each parameter, in order."""
-        if self._flat:
+    def _parameters(self, values: list[Any]) -> list[Any]:
+        """What the expanded code takes."""
+        if self._flat and not self._flat.has_numpy:
             return self._flat.filled(values)
-        return list(self.call.arguments.filled(values, again=True).arguments.values())
+        return list(map(as_python, self.call.arguments.filled(values, again=True).arguments.values()))
 
     @cached_property
     def _slope_columns(self) -> list[tuple[int, int, int]]:
@@ -135,6 +135,7 @@ class _FlatArguments:
     def __init__(self, arguments: Any) -> None:
         bound = arguments.filled([each for _, each in arguments.measured], again=True)
         self.given, self.keywords = list(bound.arguments.values()), list(bound.kwargs)
+        self.has_numpy = any(isinstance(each, np.generic) for each in self.given)
         self.measured = [
             (at, arguments.index(each)) for at, each in enumerate(self.given) if isinstance(each, Measurement | Result)
         ]
@@ -184,7 +185,7 @@ class Function:
             vector = self._before_last(inputs)
             for at in reversed(range(len(self.stages))):
                 weights = totals[self._starts[at] : self._starts[at + 1]]
-                if weights.any():
+                if np.count_nonzero(weights):
                     np.add.at(totals, self._sources[at], self.stages[at].slopes(self._values(at, vector), weights))
         except Exception:
             return None

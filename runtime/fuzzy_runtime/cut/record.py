@@ -32,11 +32,17 @@ class Record:
         self.best = {way: Seen(way * value, space.middle, space.region.centre) for way in WAYS}
         self.level = dict.fromkeys(WAYS, -math.inf)  # The greatest height at which no slope was left to climb.
         self.failed: Failed | None = None  # The failure that is nearest to the middle.
+        self.middle_value = value
+        self.spread = 0.0  # The width after the first survey.
         self.runs = 0
 
     @property
     def width(self) -> float:
         return self.best[HIGH].height + self.best[LOW].height
+
+    def scale(self, way: int) -> float:
+        """What an end's accuracy is measured by. Unlike the width, it does not grow with a pole at the other end."""
+        return max(self.spread, self.best[way].height - way * self.middle_value)
 
     def value(self, place: Floats) -> float:
         """NaN where the model fails."""

@@ -22,7 +22,7 @@ from .record import WAYS, Record, heights
 _SURVEY = 16
 _WIDE_SURVEY = 256
 _POINTS_ON_A_LINE = 48
-_STARTS = 3
+_STARTS = 2
 _MOST_SECANTS = 2_000  # Coordinates.
 _SECANT_STEPS = (0.3, 0.1, 0.02, 1e-3)
 _MOST_EVOLVED = 64  # Coordinates.
@@ -40,7 +40,7 @@ class Search:
     def __init__(self, record: Record, derivatives: Derivatives, gradient: Floats, is_undecided: bool) -> None:
         self.record, self.space, self.derivatives = record, record.space, derivatives
         self.gradient, self.slopes = gradient, self.space.slopes(gradient)
-        self.middle_value, self.is_undecided = record.best[1].height, is_undecided
+        self.is_undecided = is_undecided
         self.chance = np.random.default_rng(0)
         self.places, self.values = np.zeros((0, self.space.size)), np.zeros(0)  # All that were surveyed.
         self.is_simple = True  # The model is near to a parabola, and no slope changes its sign.
@@ -51,6 +51,7 @@ class Search:
         if not space.size:
             return
         self._survey(space.sample(self.chance, _SURVEY))
+        record.spread = record.width
         for way in WAYS:
             # What has no slope starts off the middle, where it may have one.
             climb(record, way, space.farthest(way * self.slopes, self.places[1]))
@@ -65,7 +66,7 @@ class Search:
         before = {way: record.best[way].height for way in WAYS}
         self._search_widely()
         for way in WAYS:
-            has_gained = record.best[way].height - before[way] > _NEGLIGIBLE * record.width
+            has_gained = record.best[way].height - before[way] > _NEGLIGIBLE * record.scale(way)
             if has_gained or not self._is_level(way) or (self.is_undecided and not fits):
                 self._search_without_slopes(way)
         self.poles = [way for way in WAYS if self._is_pole(way)]
@@ -79,7 +80,7 @@ class Search:
     def _fits_parabola(self) -> bool:
         """Whether the survey's values depart from the second-order polynomial by little, beside its last term."""
         second = (self.places * self._hessian_times(self.places)).sum(axis=1) / 2
-        departure = np.max(abs(self.values - self.middle_value - self.places @ self.slopes - second))
+        departure = np.max(abs(self.values - self.record.middle_value - self.places @ self.slopes - second))
         width = self.record.width
         return bool(departure <= min(_ALWAYS_FITS * width + np.max(abs(second)) / 2, _NEVER_FITS * width))
 
@@ -94,7 +95,7 @@ class Search:
 
     def _is_level(self, way: int) -> bool:
         """Whether the end is one at which a climb has found no slope left."""
-        return self.record.best[way].height - self.record.level[way] <= _NEGLIGIBLE * self.record.width
+        return self.record.best[way].height - self.record.level[way] <= _NEGLIGIBLE * self.record.scale(way)
 
     def _is_pole(self, way: int) -> bool:
         surveyed = way * self.values[np.isfinite(self.values)]
@@ -148,7 +149,7 @@ class Search:
         if space.size <= _MOST_SECANTS:
             directions.append(explore.secants(record, space.middle, 1.0))
         self._survey(np.array([space.farthest(side * each, space.middle) for each in directions for side in (1, -1)]))
-        self._climb_from_survey(first, 2 * _STARTS)
+        self._climb_from_survey(first, 3 * _STARTS)
         for way in WAYS:
             explore.scan(record, way, self.chance)
             self.climb_from_end(way)

@@ -28,25 +28,30 @@ class Space:
         # The greatest move of each input. The sum of a row bounds its length, and has no square to overflow.
         self.reach: Floats = np.maximum(region.below, region.above) + abs(region.factor).sum(axis=1)
 
-        self._shrinking = _shrinking(region, self.reach)
         rows, columns = region.factor.nonzero()
-        entries = region.factor[rows, columns] * self._shrinking[columns] if len(rows) else np.zeros(0)
+        terms = np.bincount(rows, minlength=region.n)
+        # Rounding must not carry an input out. A bound alone is a limit; other moves are shortened by their rounding.
+        self._least = np.where(terms, -math.inf, _sum_within(region.centre, -region.below))
+        self._most = np.where(terms, math.inf, _sum_within(region.centre, region.above))
+        rounding = np.spacing(abs(region.centre) + self.reach) / 2 + (4 + terms) * EPSILON * self.reach
+        self._rounding = np.where(terms, rounding, 0.0)
+        self._shrinking = 1 - _SLACK - _room_for_correlated(region, 2 * self._rounding, self.reach)
         self.basis = matrix(
-            np.concatenate([self._scale, entries]),
+            np.concatenate([self._scale, self._shrinking * region.factor[rows, columns] if rows.size else []]),
             np.concatenate([self._bounded, rows]),
             np.concatenate([np.arange(count), count + columns]),
             (region.n, self.size),
         )
-        self._least, self._most = _sum_within(region.centre, -region.below), _sum_within(region.centre, region.above)
-        random = rows[entries != 0]
-        self._least[random], self._most[random] = -math.inf, math.inf
 
     def moves(self, places: Floats) -> Floats:
-        return np.asarray(self.basis @ places.T).T
+        moves: Floats = (self.basis @ places.T).T
+        return moves
 
     def inputs(self, places: Floats) -> Floats:
         """Floats that lie in the region, for places that do."""
-        inputs: Floats = np.minimum(np.maximum(self.region.centre + self.moves(places), self._least), self._most)
+        moves = self.moves(places)
+        moves = np.copysign(np.maximum(abs(moves) - self._rounding, 0.0), moves)
+        inputs: Floats = np.minimum(np.maximum(self.region.centre + moves, self._least), self._most)
         return inputs
 
     def slopes(self, gradient: Floats) -> Floats:
@@ -88,19 +93,15 @@ class Space:
         return self.nearest(np.concatenate([point.s[self._bounded] / self._scale, point.z]))
 
 
-def _shrinking(region: Region, reach: Floats) -> Floats:
-    """A factor just under 1 for each axis of the ellipsoid, which leaves room for the inputs' rounding."""
-    factor = region.factor
-    pattern = (factor != 0).astype(float)
-    rounding = np.spacing(abs(region.centre) + reach) / 2 + (4 + pattern.sum(axis=1)) * EPSILON * reach
-    room = (rounding @ pattern) / abs(factor).sum(axis=0)
-    if (pattern.sum(axis=0) > 1).any():
+def _room_for_correlated(region: Region, rounding: Floats, reach: Floats) -> float:
+    """How far rounding may move z. A tilted ellipsoid can be left even by a move towards its centre."""
+    pattern, room = region.factor != 0, 0.0
+    if pattern.sum() > region.rank:
         for axes in groups(pattern.T @ pattern):
             members = np.flatnonzero(pattern[:, axes].sum(axis=1))
-            block = dense(factor[members][:, axes]) / reach[members, None]
-            in_z = abs(np.linalg.pinv(block)) @ (rounding[members] / reach[members])
-            room[axes] = min(float(np.linalg.norm(in_z)), _MOST_SHRINKING)
-    return np.asarray(np.maximum(1 - _SLACK - room, 0.0))
+            block = dense(region.factor[members][:, axes]) / reach[members, None]
+            room = math.hypot(room, *abs(np.linalg.pinv(block)) @ (rounding[members] / reach[members]))
+    return min(room, _MOST_SHRINKING)
 
 
 def _sum_within(centre: Floats, move: Floats) -> Floats:
