@@ -106,8 +106,12 @@ RULES = (
     ),
     Rule(
         "numpy.clip",
-        # In terms of f, since a bound may be None. Where the bounds meet or cross, the upper one wins.
-        ("1.0 if f == x else 0.0", "1.0 if x < f and f == y else 0.0", "1.0 if x > f or (x < f and f != y) else 0.0"),
+        # A bound may be None. Where the bounds cross, the upper one wins.
+        (
+            "0.0 if f != x or (y is not None and f < y) else 1.0",
+            "1.0 if x < f and f == y else 0.0",
+            "1.0 if x > f or (y is not None and f < y) else 0.0",
+        ),
         kink="x == y or x == z or (y == z and x < f)",
         opens="(y is not None and abs(x - y) < rx + ry) or (z is not None and abs(x - z) < rx + rz)"
         " or (y is not None and z is not None and abs(y - z) < ry + rz)",

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import json
 import os
 import re
 import subprocess
@@ -16,6 +17,7 @@ from fuzzy_runtime import PropagationError
 
 FIXTURES = Path(__file__).parents[3] / "fixtures"
 MODELS = sorted(FIXTURES.glob("*/model.py"))
+IMPORTS = {"math.": "import math", "np.": "import numpy as np"}
 
 
 def derivative_functions(code):
@@ -29,7 +31,9 @@ def test_the_golden_files_are_up_to_date(cli):
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda path: path.parent.name)
 def test_no_needless_arithmetic_and_no_dead_variable(model):
-    for function in derivative_functions(model.with_name("model_fuzzy.py").read_text(encoding="utf-8")):
+    functions = derivative_functions(model.with_name("model_fuzzy.py").read_text(encoding="utf-8"))
+    assert functions
+    for function in functions:
         names = [each for each in ast.walk(function) if isinstance(each, ast.Name)]
         read = {each.id for each in names if isinstance(each.ctx, ast.Load)}
         assert {each.id for each in names} - read <= {"_"}
@@ -83,30 +87,22 @@ def test_the_bytes_depend_only_on_the_sources(write):
 
 def test_ruffs_default_rules_pass_where_the_source_does(write, cli):
     def complaints(*paths):
-        command = [
-            sys.executable,
-            "-m",
-            "ruff",
-            "check",
-            "--isolated",
-            "--output-format",
-            "concise",
-            "--no-cache",
-            *paths,
-        ]
-        return re.findall(
-            r"^(\S+?)\.py:.*", subprocess.run(command, capture_output=True, text=True).stdout, re.MULTILINE
-        )
+        command = [sys.executable, "-m", "ruff", "check", "--isolated", "--output-format", "json", "--no-cache"]
+        done = subprocess.run([*command, *paths], capture_output=True, encoding="utf-8")
+        found = [(Path(each["filename"]).stem, each["code"]) for each in json.loads(done.stdout)]  # None without ruff.
+        assert done.returncode == bool(found)
+        return found
 
     cases = [tomllib.loads(path.read_text()) for path in (FIXTURES / "cases").glob("*.toml")]
     sources = {name: case["source"] for each in cases for name, case in each.items()}
     sources |= {path.parent.name: path.read_text() for path in MODELS}
     for name, text in sources.items():
-        imports = "import math\n\n" * ("math." in text and "import math" not in text) + "import numpy as np\n\n" * (
-            "np." in text
-        )
-        write(f"{name}.py", f"{imports}\n{text}")
-    clean = set(sources) - set(complaints("."))
+        imports = [line for use, line in IMPORTS.items() if use in text and line not in text]
+        write(f"{name}.py", "\n".join([*imports, "", "", text]))
+    write("spoiled.py", "import os\n")
+    at_fault = complaints(".")
+    assert ("spoiled", "F401") in at_fault
+    clean = set(sources) - {name for name, _ in at_fault}
     assert len(clean) > 30
     assert cli(*(f"{name}.py" for name in clean)).status == 0
     assert complaints(*(f"{name}_fuzzy.py" for name in clean)) == []

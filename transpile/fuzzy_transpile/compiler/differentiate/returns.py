@@ -12,6 +12,7 @@ from ..ir.dataflow import all_writes
 from . import sections
 from .chain_rule import Namer
 from .steps import By, Step, leading_to, role_of, variables_of
+from .zeros import write_zeros
 
 if TYPE_CHECKING:
     from .function import Differentiation
@@ -83,7 +84,8 @@ def _own_coefficients(d: "Differentiation", done: s.Block, result: Step, name: N
 
 def finished(d: "Differentiation", routes: Sequence[Route], body: s.Block) -> Signature:
     """Make every `return` list the same derivatives, and tidy the code."""
-    columns = {column for each in d.returns.values() for column in each.derivatives}
+    zeros = write_zeros(body)
+    columns = {column for at, own in d.returns.values() for column in own if own[column] not in zeros.get(at, ())}
     signature = Signature(sorted(columns, key=lambda each: (routes.index(each[0]), len(each[1]), each[1])))
     for statement, own in d.returns.values():
         listed = (own.get(column, literal(0.0)) for column in signature.columns)
