@@ -1,0 +1,1 @@
+"""Running the generated statements on intervals, along one path through the code at a time."""
