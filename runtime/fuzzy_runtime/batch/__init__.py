@@ -20,23 +20,29 @@ from ..errors import BadValue, PropagationError, UncertaintyWarning
 from ..result import Result
 from ..structure import Route, leaves, map_leaves
 from .columns import Columns
+from .gum_rows import GumRows
 from .kernel import Kernel, Sweep
 from .layout import Layout
 from .outcome import Batch
 from .specialise import NotVectorised
 
-__all__ = ["Batch", "run"]
+__all__ = ["Batch", "run", "with_gum"]
 
 ROWS_WORTH_BLOCKS = 64
 _SPOT_CHECKS = 3
 
 
-def run(model: Any, bound: inspect.BoundArguments) -> Any:
+def with_gum(model: Any, coverage_factor: float | str, /, *args: Any, **kwargs: Any) -> Any:
+    """`model.batch`, where each `Batch` has the GUM's `std` and `expanded` too."""
+    return run(model._quiet(), model._bind(args, kwargs), coverage_factor)
+
+
+def run(model: Any, bound: inspect.BoundArguments, coverage_factor: float | str | None = None) -> Any:
     for name, argument in bound.arguments.items():
         if isinstance(argument, Batch):
             raise BadValue(f"{name} is a Batch, which has no derivatives. Write one model that calls both functions.")
         bound.arguments[name] = own_objects(argument, model._origin.namespace, name)
-    rows = _Rows(model, Columns(bound, model._expansion))
+    rows = _Rows(model, Columns(bound, model._expansion), coverage_factor)
     if not rows.sweep():
         for row in range(rows.columns.rows):
             rows.single(row)
@@ -51,7 +57,7 @@ def run(model: Any, bound: inspect.BoundArguments) -> Any:
 
 
 class _Rows:
-    def __init__(self, model: Any, columns: Columns) -> None:
+    def __init__(self, model: Any, columns: Columns, coverage_factor: float | str | None) -> None:
         self.model, self.columns = model, columns
         self.warnings = list(dict.fromkeys([*model._origin.warnings, *columns.warnings]))
         self._texts: dict[str, str] = {}  # Rows that fail alike share one text.
@@ -76,6 +82,7 @@ class _Rows:
         if not self.outputs:
             raise PropagationError(f"{model.__name__} returns no number, so a batch of it has nothing to hold.")
         self._others: dict[Route, dict[int, Any]] = {route: {} for route, shape in self.shape if shape is None}
+        self.gum = None if coverage_factor is None else GumRows(self.outputs, coverage_factor)
 
     def single(self, row: int) -> None:
         returned, reason = _call(self.model, self.columns, row)
@@ -91,6 +98,8 @@ class _Rows:
                 batch.value[row] = leaf.value
                 batch._systematic[row], batch._sigma[row] = leaf._tuple[:2]
                 reason = " ".join(text for text in leaf.warnings if text not in self.warnings)
+                if self.gum and np.isfinite(leaf.value).all():
+                    reason = f"{reason} {self.gum.take(route, row, leaf)}".strip()
             if leaf is None or not np.isfinite(batch.value[row]).all():
                 batch._fail(row)
             if reason:
@@ -114,12 +123,16 @@ class _Rows:
         returns_arrays = any(shape for _, shape in self.shape)
         if not (model._expansion and self.succeeds) or count < ROWS_WORTH_BLOCKS or returns_arrays:
             return False
+        if self.gum and self.gum.needs_single_calls:
+            return False
         # A very deep expression is too much for the code that walks it.
         with contextlib.suppress(NotVectorised, RecursionError):
             layout = Layout(self.columns, model._expansion, model._settings)
             kernel = Kernel.of(model._origin, model._expansion, layout, self.returned, tuple(self.shape))
             sweep = Sweep(kernel, layout, self.returned, list(self.outputs.values()))
             sweep.run(self._look_closer)
+            if self.gum:
+                self.gum.sweep(sweep, self.single)
             # A model with state or chance in it has no constants to put in, which only running it can show.
             return all(self._agrees(row) for row in np.linspace(0, count - 1, _SPOT_CHECKS, dtype=int).tolist())
         return False

@@ -111,6 +111,11 @@ class Sweep:
                 if not is_settled.all():
                     look_closer(rows[~is_settled])
 
+    def gradients(self, rows: Any) -> Any:
+        """By output, source and row. They are NaN where a row needs the single call."""
+        table = self._table(RowWriter.sensitivities, self.layout.arguments(rows, REACH), len(rows))[1]
+        return table.reshape(len(self.outputs), -1, len(rows))[:, 2 : 2 + len(self.layout.sources)]
+
     def _span(self, span: slice) -> tuple[Any, Any]:
         """Fill in these rows. Return those that need more, and what each needs."""
         needs = np.empty(span.stop - span.start, dtype=np.uint8)

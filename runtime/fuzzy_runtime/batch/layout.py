@@ -82,9 +82,12 @@ class Layout:
         second = {(i, j): h for i, row in zip(at, hessian, strict=True) for j, h in zip(at, row, strict=True) if h}
         return {i: g for i, g in zip(at, gradient, strict=True) if g}, second
 
+    def measurements(self, rows: Any) -> list[Measurement]:
+        """Each source at a slice or an index array of rows."""
+        return [self.columns.part(each, rows) if isinstance(each, str) else each for each in self.sources]
+
     def _errors(self, rows: Any) -> list[tuple[Any, Any, Any]]:
-        parts = (self.columns.part(each, rows) if isinstance(each, str) else each for each in self.sources)
-        return [(each.value, each.systematic, each._sigma(self.settings)) for each in parts]
+        return [(each.value, each.systematic, each._sigma(self.settings)) for each in self.measurements(rows)]
 
     def measured(self, rows: Any) -> list[tuple[Any, ...]]:
         """Each source's value, Δ₀ and σ at a slice or an index array of rows."""

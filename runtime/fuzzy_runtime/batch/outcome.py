@@ -20,6 +20,10 @@ class Batch:
     """False on a row that failed, and on one that the single call would warn about, whose numbers are kept."""
     warnings: list[str]
     """Those that hold for all rows, such as a calibration's."""
+    std: NDArray[np.float64] | None = None
+    """The GUM's standard uncertainty u, in a batch from `fuzzy_runtime.batch.with_gum`, and otherwise None."""
+    expanded: NDArray[np.float64] | None = None
+    """Likewise its expanded uncertainty U."""
 
     def __init__(
         self,
@@ -71,6 +75,8 @@ class Batch:
 
     def _fail(self, rows: Any) -> None:
         self.value[rows] = self._systematic[rows] = self._sigma[rows] = np.nan
+        if self.std is not None and self.expanded is not None:
+            self.std[rows] = self.expanded[rows] = np.nan
         self.ok[rows] = False
 
     def __reduce__(self) -> tuple[Any, ...]:

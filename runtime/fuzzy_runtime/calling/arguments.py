@@ -12,8 +12,9 @@ import numpy as np
 
 from ..errors import PropagationError
 from ..measurement import Measurement
+from ..method.derivatives import is_output
 from ..result import Result
-from ..structure import COLLECTIONS, is_branch
+from ..structure import COLLECTIONS, is_branch, leaves
 from .contents import Contents
 from .packing import Packing
 from .twins import converted
@@ -50,6 +51,19 @@ class Arguments:
 
     def index(self, leaf: Measured) -> int:
         return self._index[leaf._key if isinstance(leaf, Measurement) else id(leaf)]
+
+    def plain_numbers(self) -> list[tuple[str, float]]:
+        """Those that have a name of their own, which leaves out tables, and that are not a parameter's default."""
+        own = self._signature.parameters
+        given = {name: each for name, each in self.given.items() if each is not own[name].default}
+        return [
+            (".".join(map(str, route)), float(leaf))
+            for route, leaf in leaves(given)
+            if all(isinstance(key, str) for key in route)
+            and is_output(leaf)
+            and not np.ndim(leaf)
+            and abs(leaf) < 1e308
+        ]
 
     def filled(self, values: Sequence[Any], *, again: bool) -> inspect.BoundArguments:
         """The arguments with one of `values` for each measured one. For a run `again`, all else is fresh too."""

@@ -24,6 +24,9 @@ class CallGrounds:
         """The call's traced run, or None if it cannot be traced."""
         return self._trace if self.is_traced else self._call.traced_aside()
 
+    def plain_numbers(self) -> list[tuple[str, float]]:
+        return self._call.arguments.plain_numbers()
+
     def is_lenient(self) -> bool:
         if self.has_solver or not self.is_undecided:
             return self.has_solver

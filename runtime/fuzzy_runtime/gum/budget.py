@@ -20,6 +20,7 @@ COLUMNS = (
 _MOST_ROWS = 2_000_000
 
 Row = dict[str, Any]
+_EXACT: Row = {"std": 0.0, "distribution": "exact", "dof": math.inf, "contribution": 0.0, "variance": 0.0, "share": 0.0}
 
 
 def budget(result: Result) -> list[Any]:
@@ -37,6 +38,7 @@ def budget(result: Result) -> list[Any]:
         row["variance"], row["share"] = contribution * contribution, _share(contribution, contribution, u)
     rows += _correlation_rows(covariance, gradient, u)
     rows += _exact_rows(inputs, components, gradient)
+    rows += [{"input": name, "value": value} | _EXACT for name, value in evaluation.all_plain_numbers()]
     return sorted(({key: row.get(key) for key in COLUMNS} for row in rows), key=lambda row: -row["share"])
 
 
@@ -82,6 +84,5 @@ def _exact_rows(inputs: Inputs, components: list[Placed], gradient: Floats) -> I
     is_exact = np.ones(inputs.n, bool)
     for each in components:
         is_exact[each.columns[each.std > 0]] = False
-    nothing = {"std": 0.0, "distribution": "exact", "dof": math.inf, "contribution": 0.0, "variance": 0.0, "share": 0.0}
     for column in np.flatnonzero(is_exact).tolist():
-        yield _input(inputs, inputs.source_of(column), column) | nothing | {"sensitivity": float(gradient[column])}
+        yield _input(inputs, inputs.source_of(column), column) | _EXACT | {"sensitivity": float(gradient[column])}

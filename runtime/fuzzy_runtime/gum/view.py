@@ -15,6 +15,7 @@ from ..method.matrices import MOST_DENSE, check_fits
 from ..method.settings import student
 
 if TYPE_CHECKING:
+    from ..method.derivatives import Floats
     from ..result import Result
     from .conformity import Conformity
     from .monte_carlo import MonteCarlo, Progress
@@ -49,7 +50,7 @@ class Gum:
         std, dof = evaluation.covariance.std_and_dof(evaluation.g[result._rows])
         self.value, self.std, self.dof = result.value, result._shaped(std), result._shaped(dof)
         self.coverage_factor, self.simulation = STUDENT, None
-        self.k = result._shaped(student_factor(result.alpha, dof))
+        self.k = result._shaped(factor_for(STUDENT, result.alpha, dof))
         self.expanded = self.k * self.std
 
     def using(
@@ -68,8 +69,8 @@ class Gum:
         if chosen == MONTE_CARLO:
             return self.from_simulation(self.monte_carlo(trials=trials, seed=seed, progress=progress))
         twin, result = copy.copy(self), self._result
-        k = student_factor(result.alpha, self.dof) if chosen == STUDENT else np.full(np.shape(self.dof), chosen)
-        twin.coverage_factor, twin.simulation, twin.k = chosen, None, result._shaped(k.ravel())
+        twin.coverage_factor, twin.simulation = chosen, None
+        twin.k = result._shaped(factor_for(chosen, result.alpha, np.ravel(self.dof)))
         twin.expanded = twin.k * self.std
         return twin
 
@@ -179,6 +180,14 @@ def whole_dof(dof: Any) -> Any:
     return np.maximum(np.floor(np.multiply(dof, 1 + 1e-11)), 1.0)
 
 
-def student_factor(alpha: float, dof: Any) -> Any:
-    distinct, which = np.unique(np.ravel(whole_dof(dof)), return_inverse=True)
-    return np.array([student(alpha, each) for each in distinct.tolist()])[which].reshape(np.shape(dof))
+def factor_for(coverage_factor: float | str, alpha: float, dof: Floats) -> Floats:
+    """Student's k for each of `dof`, or the stated one."""
+    if coverage_factor != STUDENT:
+        return np.full(len(dof), coverage_factor)
+    k, is_finite = np.full(len(dof), student(alpha)), np.isfinite(dof)
+    if is_finite.any():
+        from scipy.special import stdtrit
+
+        distinct, which = np.unique(whole_dof(dof[is_finite]), return_inverse=True)
+        k[is_finite] = -stdtrit(distinct, alpha / 2)[which]
+    return k

@@ -94,6 +94,16 @@ class Evaluation:
         """The exact cuts that have been found, by their level."""
         return {}
 
+    @cached_property
+    def plain_numbers(self) -> list[tuple[str, float]]:
+        """The numbers that this call was given with no error, by name, for the GUM budget."""
+        return self.grounds.plain_numbers() if self.grounds else []
+
+    def all_plain_numbers(self) -> list[tuple[str, float]]:
+        """With those of the earlier calls."""
+        calls = [self, *(each for each, _ in self.earlier)]
+        return list(dict.fromkeys(pair for each in calls for pair in each.plain_numbers))
+
     def gradients(self, outputs: Sequence[int]) -> Floats:
         """Unlike `g`, these include the inputs that have no error."""
         return dense(self.g[list(outputs)]) + 0.0 if self.inputs.half_width.all() else self._raw(outputs)
@@ -138,6 +148,7 @@ class Evaluation:
         """The attributes that let go of the function and the earlier evaluations, whose probes are run now."""
         return {
             "probed": self.findings(),
+            "plain_numbers": self.plain_numbers,
             "inherited": self._earlier_warnings(),
             "rerun": None,
             "grounds": None,
@@ -146,4 +157,5 @@ class Evaluation:
         }
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | self._detached()  # The function may not exist where this is unpickled.
+        # The function may not exist where this is unpickled.
+        return vars(self) | self._detached() | {"plain_numbers": self.all_plain_numbers()}

@@ -12,6 +12,7 @@ import tracemalloc
 import openpyxl
 import pytest
 from pytest import approx
+from scipy import stats
 
 from fuzzy_transpile.tables import table
 
@@ -245,3 +246,32 @@ def test_memory_does_not_grow_with_the_table(run, cli, write, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < peaks[0] + 500_000  # Keeping the cells alone would take 1 MB.
+
+
+GUM_INPUTS = """
+    correlations = [["v", "r", -0.6]]
+    [inputs]
+    v = { systematic = { column = "dv" }, std = "1%", dof = 5 }
+    r = { value = 2.0, std = 0.01, dof = 12, systematic = 0.02, distribution = "triangular" }"""
+
+
+@pytest.mark.parametrize("top", ["", "coverage_factor = 3"])
+@pytest.mark.parametrize("model", [MODEL, MODEL.replace("v * v", "float(__import__('numpy').median([v, v])) * v")])
+def test_u_and_its_expansion_in_each_row(run, top, model):
+    data = [(1 + at / 10, at % 4 / 50) for at in range(80)]
+    text = "v,dv\n" + "".join(f"{v},{dv}\n" for v, dv in data) + "x,1\n"
+    done, rows = run(text, top + GUM_INPUTS, model, "--gum")
+    assert ",".join(rows[0]).endswith("power_low,power_high,power_u,power_U,status")
+    assert (rows[-1]["power_u"], rows[-1]["power_U"]) == ("", "") and "80 ok" in done.err
+    for (v, dv), row in zip(data, rows, strict=False):
+        a, b = v * v / 100, -v * v / 4 * 0.01  # The slopes are v and -v²/4.
+        random = a * a + b * b - 1.2 * a * b
+        variance = random + (v * dv) ** 2 / 3 + (2 * b) ** 2 / 6
+        k = 3 if top else stats.t.ppf(0.975, math.floor(5 * (variance / random) ** 2))
+        assert (float(row["power_u"]), float(row["power_U"])) == approx((variance**0.5, k * variance**0.5), rel=1e-9)
+
+
+def test_each_row_may_have_its_factor_from_monte_carlo(run):
+    inputs = 'coverage_factor = "monte-carlo"\n[inputs]\nx = { systematic = "10%" }\n'
+    done, rows = run("x\n10\n20\n", inputs, "def f(x):\n    return x\n", "--gum")
+    assert column(rows, "f_U") == approx([0.95, 1.9], rel=0.005) and "slow" in done.err

@@ -20,6 +20,7 @@ def main(words: list[str]) -> int:
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="for --data: a .csv, .tsv or .xlsx; default: standard output"
     )
+    parser.add_argument("--gum", action="store_true", help="for --data: add the GUM's u and U of each output")
     Form.add_flags(parser)
     given = arguments.parse(parser, words)
     form = Form.from_flags(parser, given)
@@ -27,6 +28,8 @@ def main(words: list[str]) -> int:
         parser.error("--data writes a table, so it does not go with --json, --save, --limits or --starter")
     if not given.data and given.output:
         parser.error("-o goes with --data. To keep a single result, use --save or --json")
+    if not given.data and given.gum:
+        parser.error("--gum goes with --data. A single result always has its GUM view")
     if not given.data and form != Form(skip=[]):
         parser.error(
             'the flags for a table\'s form go with --data. Write readings = { file = "...", decimal = "comma" }'
@@ -46,7 +49,7 @@ def main(words: list[str]) -> int:
     if given.data:
         from ..evaluate import over_table
 
-        over_table.run(case, given.data, None if given.output == Path("-") else given.output, form)
+        over_table.run(case, given.data, None if given.output == Path("-") else given.output, form, gum=given.gum)
         return 0
     outputs = case.evaluate()
     if given.save:

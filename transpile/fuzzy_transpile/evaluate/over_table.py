@@ -7,13 +7,15 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fuzzy_runtime import Measurement
-from fuzzy_runtime.batch import Batch
+from fuzzy_runtime.batch import Batch, with_gum
+from fuzzy_runtime.gum.view import MONTE_CARLO
 from fuzzy_runtime.method.derivatives import Floats
 from fuzzy_runtime.method.inputs import element_name
 from fuzzy_runtime.structure import leaves
@@ -31,6 +33,7 @@ from .loaded_model import LoadedModel, by_position
 from .user_code import running
 
 _SUFFIXES = ("", "_systematic", "_sigma", "_low", "_high")
+_GUM_SUFFIXES = ("_u", "_U")
 _PROBED = 24  # Evenly spaced rows of the first chunk. Later chunks have fewer.
 _MOST_SHOWN = 3
 
@@ -38,7 +41,7 @@ _MOST_SHOWN = 3
 @dataclass
 class Computed:
     chunk: Chunk
-    outputs: dict[str, Floats]  # For each, a row of five numbers, in the order of _SUFFIXES. Empty if all rows failed.
+    outputs: dict[str, Floats]  # For each, a row of numbers in the order of the suffixes. Empty if all rows failed.
     faults: dict[int, str]
     doubts: dict[int, list[str]]
     warnings: list[str]  # They hold for every row.
@@ -53,22 +56,26 @@ class Computed:
         return cells
 
 
-def run(case: LoadedModel, data: Path, output: Path | None, form: Form) -> None:
+def run(case: LoadedModel, data: Path, output: Path | None, form: Form, *, gum: bool = False) -> None:
     table = _open(case, data, form)
-    sample = _Sample()
-    first = _first_success(case, table, sample)
+    suffixes = _SUFFIXES + _GUM_SUFFIXES if gum else _SUFFIXES
+    if gum and case.inputs.coverage_factor == MONTE_CARLO:
+        remark = "each row takes a Monte Carlo of its own for its coverage factor, which is slow"
+        print(Problem(str(data), remark, severity="note"), file=sys.stderr)
+    compute = partial(_compute, case, table, _Sample(), gum)
+    first = _first_success(table, compute)
     if output:
         check_not_read(output, [data, *case.files])
     summary = _Summary(table)
     with _stoppable(), seldom_collecting(), writing(output, table) as write, _progress(data, output) as advance:
-        write([[name] for name in (*table.names, *_column_names(table, list(first.outputs)))])
+        write([[name] for name in (*table.names, *_column_names(table, list(first.outputs), suffixes))])
         with closing(table.chunks()) as chunks:
             for chunk in chunks:
-                computed = first if chunk.lines == first.chunk.lines else _compute(case, table, chunk, sample)
+                computed = first if chunk.lines == first.chunk.lines else compute(chunk)
                 if computed.outputs and list(computed.outputs) != list(first.outputs):
                     message = f"{case.function.__name__} returns other outputs below this line than above"
                     raise TranspileError(Problem(str(data), message, "Return the same for every row.", chunk.lines[0]))
-                nothing = np.full((len(chunk.lines), len(_SUFFIXES)), np.nan)
+                nothing = np.full((len(chunk.lines), len(suffixes)), np.nan)
                 numbers = np.hstack([computed.outputs.get(name, nothing) for name in first.outputs])
                 write([*chunk.columns, numbers, computed.status()])
                 summary.add(computed)
@@ -90,10 +97,10 @@ def _open(case: LoadedModel, data: Path, form: Form) -> Table:
     return table
 
 
-def _first_success(case: LoadedModel, table: Table, sample: "_Sample") -> Computed:
+def _first_success(table: Table, compute: Callable[[Chunk], Computed]) -> Computed:
     """The header needs the outputs' names, which only a row that succeeds can tell."""
     with closing(table.chunks()) as chunks:
-        results = (_compute(case, table, chunk, sample) for chunk in chunks)
+        results = map(compute, chunks)
         first = next(results)
         if found := next((each for each in itertools.chain([first], results) if each.outputs), None):
             return found
@@ -101,7 +108,7 @@ def _first_success(case: LoadedModel, table: Table, sample: "_Sample") -> Comput
     raise TranspileError(Problem(str(table.path), message, "Nothing was written.", first.chunk.lines[0]))
 
 
-def _compute(case: LoadedModel, table: Table, chunk: Chunk, sample: "_Sample") -> Computed:
+def _compute(case: LoadedModel, table: Table, sample: "_Sample", gum: bool, chunk: Chunk) -> Computed:
     rows = Rows(table, chunk)
     arguments = case.arguments(rows)
     for name, entry in case.entries.items():
@@ -109,7 +116,8 @@ def _compute(case: LoadedModel, table: Table, chunk: Chunk, sample: "_Sample") -
             arguments[name] = _repeated(entry, arguments[name], rows.count)
     args, kwargs = by_position(case.function, arguments)
     with running(case.path, quiet=True):
-        returned = case.function.batch(*args, **kwargs)
+        evaluate = partial(with_gum, case.function, case.inputs.coverage_factor) if gum else case.function.batch
+        returned = evaluate(*args, **kwargs)
     found = [(route, leaf) for route, leaf in leaves(returned) if isinstance(leaf, Batch)]
     if not found:
         message = f"{case.function.__name__} returns no number"
@@ -131,7 +139,8 @@ def _compute(case: LoadedModel, table: Table, chunk: Chunk, sample: "_Sample") -
         with running(case.path, quiet=True):
             for row, texts in batch.probe(list(probed)).items():
                 probed[row] += texts
-        numbers = np.stack([batch.value, batch.fuzzy.systematic, batch.fuzzy.sigma, *batch.interval], -1, dtype=float)
+        columns: list[Any] = [batch.value, batch.fuzzy.systematic, batch.fuzzy.sigma, *batch.interval]
+        numbers = np.stack([*columns, batch.std, batch.expanded] if gum else columns, -1, dtype=float)
         numbers[failed] = np.nan
         for index in np.ndindex(numbers.shape[1:-1]):
             outputs[element_name(name, index)] = numbers[:, *index]
@@ -172,10 +181,10 @@ class _Sample:
         return sorted({int(good[at]) for at in chosen})
 
 
-def _column_names(table: Table, outputs: Sequence[str]) -> list[str]:
+def _column_names(table: Table, outputs: Sequence[str], of_an_output: Sequence[str]) -> list[str]:
     """Our columns' names. Where the table has one of them already, ours gives way."""
     taken, names = {name.strip() for name in table.names}, []
-    for stem, suffixes in (*((name, _SUFFIXES) for name in outputs), ("status", ("",))):
+    for stem, suffixes in (*((name, of_an_output) for name in outputs), ("status", ("",))):
         free = stem
         while taken & {free + suffix for suffix in suffixes}:
             free += "_result"

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fuzzy_runtime import Measurement, Model, Result
+from fuzzy_runtime import Measurement, Model, PropagationError, Result
 from fuzzy_runtime.calling.arguments import own_objects
 
 from ..compiler.pipeline import chosen_functions, only_function
@@ -135,7 +135,10 @@ def _check(found: Audit, model: ModuleType, public: Model[Any], case: LoadedMode
         verdict.note("The result comes from the traced form, which was checked too, and not from the expanded lines.")
     if not verdict.failures and any(isinstance(each, Measurement | Result) for each in stated.values()):
         with running(path, quiet=True), np.errstate(all="ignore"):
-            found.simulations = simulate(subject, stated, [each.result for each in found.outputs], trials)
+            try:
+                found.simulations = simulate(subject, stated, [each.result for each in found.outputs], trials)
+            except PropagationError as error:
+                verdict.note(f"There is no Monte Carlo, since {error}")
 
 
 def _require_valid(path: Path, original: Any, public: Model[Any], stated: dict[str, Any]) -> None:

@@ -30,26 +30,25 @@ _PILOT = 50  # trials, which show whether the model takes whole arrays.
 
 def propagate(
     chain: Chain,
-    rows: Sequence[int],
     results: Sequence[Result],
     trials: int | None,
     seed: int,
     progress: Progress | None,
 ) -> list[MonteCarlo | None]:
-    """Summaries of these `rows` of the chain's outputs, or None where too few trials gave a number."""
+    """A summary for each of the chain's outputs, which are the `results`; or None where too few trials gave a number."""
     _check(trials, seed)
     sampler = Sampler(chain.inputs, seed)
     least_dof = [_least_dof(each, sampler) for each in results]
-    room = max(_MOST_KEPT // len(rows), FEWEST_TRIALS)
+    room = max(_MOST_KEPT // len(results), FEWEST_TRIALS)
 
     def steps() -> float:
-        return chain.steps + _STEPS_OF_A_NUMBER * (sampler.numbers_per_trial + len(rows))
+        return chain.steps + _STEPS_OF_A_NUMBER * (sampler.numbers_per_trial + len(results))
 
     if trials is None and chain.steps == math.inf:
         raise PropagationError("the model is too slow for an adaptive Monte Carlo. State the number of trials.")
-    parts, done, spent = [chain.outputs(sampler.draw(_PILOT))[rows]], _PILOT, 0.0
-    summaries: list[MonteCarlo | None] = [None] * len(rows)
-    waiting = list(range(len(rows)))
+    parts, done, spent = [chain.outputs(sampler.draw(_PILOT))], _PILOT, 0.0
+    summaries: list[MonteCarlo | None] = [None] * len(results)
+    waiting = list(range(len(results)))
 
     def most() -> int:
         """A model may turn out not to take whole arrays after all, and then this shrinks."""
@@ -65,7 +64,7 @@ def propagate(
             while errors.shape[1] and done < most():
                 count = max(int(min(_STEPS_BETWEEN_REPORTS / steps(), _MOST_AT_ONCE / chain.numbers_per_trial)), _PILOT)
                 count = min(count, errors.shape[1], most() - done)
-                parts.append(chain.outputs(errors[:, :count])[rows])
+                parts.append(chain.outputs(errors[:, :count]))
                 errors, done, spent = errors[:, count:], done + count, spent + count * steps()
                 if progress:
                     progress(done, most())

@@ -1,26 +1,24 @@
 """Running a model on many draws of its inputs: on whole arrays where that means the same, and else one at a time."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...calling.full import Call
 from ...calling.grounds import CallGrounds
+from ...cut.function import Stage, quietly
 from ...measurement import Measurement
 from ...method.derivatives import Floats, is_output
 from ...method.evaluation import Evaluation
 from ...method.inputs import Inputs
 from ...method.matrices import finite
-from ...method.probe.silence import without_prints
 from ...result import Result
 from ...structure import leaves
 from .work import steps_of
 
 # From a value for each measured argument to what the model returns.
-Run = Callable[[Sequence[Any]], Any]
+Run = Callable[[Any], Any]
 
 _MOST_NESTED = 50
 _SPOT_CHECKS = 8
@@ -33,24 +31,25 @@ class Chain:
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
         self.stages: list[Function | Polynomial] = []
-        self._places: dict[Evaluation, int] = {}
-
-    def add_evaluation(self, evaluation: Evaluation, depth: int = 0) -> None:
-        if evaluation in self._places:
-            return
-        if isinstance(evaluation.grounds, CallGrounds) and depth < _MOST_NESTED:
-            call = evaluation.grounds._call
-            run = _run_of(call)
-            self.add(Function(call.measured, run, run, len(evaluation.values)), depth)
-        else:
-            self.stages.append(Polynomial(evaluation))
-        self._places[evaluation] = len(self.stages) - 1
+        self._places: dict[object, int] = {}  # Among the stages, by an evaluation and by its call.
 
     def add(self, function: "Function", depth: int = 0) -> None:
         for each in function.measured:
-            if isinstance(each, Result):
-                self.add_evaluation(each._evaluation, depth + 1)
+            if isinstance(each, Result) and each._evaluation not in self._places:
+                self._places[each._evaluation] = self._place_for(each._evaluation, depth)
         self.stages.append(function)
+
+    def _place_for(self, evaluation: Evaluation, depth: int) -> int:
+        if not isinstance(evaluation.grounds, CallGrounds) or depth > _MOST_NESTED:
+            self.stages.append(Polynomial(evaluation))
+            return len(self.stages) - 1
+        # On the quick path, each result of one call comes with an evaluation of its own.
+        stage = Stage(evaluation)
+        call = stage.call.original, evaluation.values.tobytes(), *map(id, stage.call.arguments.given.values())
+        if evaluation.form != "expanded" or call not in self._places:
+            self.add(Function(stage.call.measured, stage.run, stage.run, len(evaluation.values)), depth + 1)
+            self._places[call] = len(self.stages) - 1
+        return self._places[call]
 
     @property
     def steps(self) -> float:
@@ -78,8 +77,7 @@ class Chain:
                 values = self.inputs.value[columns, None] + errors[columns]
             return values.T.reshape(errors.shape[1], *np.shape(measured.value))
 
-        with np.errstate(all="ignore"), without_prints(), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quietly():
             for stage in self.stages:
                 if isinstance(stage, Polynomial):
                     found.append(stage.outputs(errors[self.inputs.columns(stage.evaluation.inputs.sources)]))
@@ -104,8 +102,7 @@ class Function:
         def values() -> list[Any]:
             return [np.array(each.value, float) if np.ndim(each.value) else float(each.value) for each in self.measured]
 
-        with np.errstate(all="ignore"), without_prints(), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quietly():
             return steps_of(lambda: self._once(values()))
 
     def outputs(self, arguments: list[Floats], count: int) -> Floats:
@@ -136,12 +133,13 @@ class Function:
             return None
         if len(found) != self.size:
             return None
-        # Where numpy gives one output no number, math may have raised an error and given none at all.
-        found[:, ~np.isfinite(found).all(axis=0)] = np.nan
+        found[~np.isfinite(found)] = np.nan
         extremes = [int(pick(each)) for each in (*found[:4], *arguments[:12]) for pick in (np.argmin, np.argmax)]
         tried = sorted({*range(min(count, _SPOT_CHECKS)), *extremes})
         single = self._singly(_by_trial([each[tried] for each in arguments]))
         single[~np.isfinite(single)] = np.nan
+        if np.isnan(single).all(axis=0).any():  # Where numpy gives one output no number, math raises an error.
+            found[:, np.isnan(found).any(axis=0)] = np.nan
         spread = np.nan_to_num(np.nanmedian(abs(single - np.nanmedian(single, 1, keepdims=True)), 1, keepdims=True))
         return found if np.isclose(found[:, tried], single, 1e-13, 1e-7 * spread, equal_nan=True).all() else None
 
@@ -181,29 +179,3 @@ def _numbers(returned: Any) -> list[float]:
     if type(returned) is tuple and all(type(each) is float for each in returned):
         return list(returned)
     return [number for _, leaf in leaves(returned) if is_output(leaf) for number in np.ravel(leaf).tolist()]
-
-
-def _run_of(call: Call) -> Run:
-    original, arguments = call.original, call.arguments
-
-    def run(values: Sequence[Any]) -> Any:
-        bound = arguments.filled(values, again=True)
-        return original(*bound.args, **bound.kwargs)
-
-    given, bound = list(arguments.given.values()), arguments.filled(call.values, again=True)
-    are_numbers = all(
-        np.isscalar(each.value if isinstance(each, Measurement | Result) else each) or each is None for each in given
-    )
-    if not are_numbers or len(bound.args) != len(given):
-        return run
-    # Where nothing needs to be walked or copied, a trial costs little more than the function itself.
-    places = [(at, arguments.index(each)) for at, each in enumerate(given) if isinstance(each, Measurement | Result)]
-    if places == [(at, at) for at in range(len(given))]:
-        return lambda values: original(*values)
-
-    def run_on_numbers(values: Sequence[Any]) -> Any:
-        for at, index in places:
-            given[at] = values[index]
-        return original(*given)
-
-    return run_on_numbers

@@ -74,6 +74,9 @@ class Grounds(Protocol):
     @property
     def is_traced(self) -> bool: ...
 
+    def plain_numbers(self) -> list[tuple[str, float]]:
+        """The arguments that are numbers with no error, by name. Defaults that were left alone are not among them."""
+
     def is_lenient(self) -> bool:
         """Whether a solver or an open decision other than an exact tie took part."""
 
