@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,11 @@ class Conformity:
 
     def __float__(self) -> float:
         return self.probability
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from ..storage.pickles import reduced
+
+        return reduced(self)
 
     def __str__(self) -> str:
         return f"{self.decision} (probability of conformity {percent(self.probability)})"

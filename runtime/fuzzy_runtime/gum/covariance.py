@@ -19,11 +19,8 @@ class Covariance:
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"inputs": self.inputs}
-
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.inputs = state["inputs"]  # Earlier releases kept more, in another form.
+        self.inputs = state["inputs"]  # Only pickles of the first release hold one, with parts that are gone.
 
     @cached_property
     def errors(self) -> Errors:

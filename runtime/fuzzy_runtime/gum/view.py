@@ -163,6 +163,11 @@ class Gum:
         width = self.std if spec.endswith(("S", "SL")) else self.expanded
         return formatted(self.value, width, spec, is_doubted=bool(self._result.warnings))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        from ..storage.pickles import reduced
+
+        return reduced(self)
+
     def __repr__(self) -> str:
         return f"Gum(std={self.std!r}, dof={self.dof!r}, k={self.k!r}, expanded={self.expanded!r})"
 

@@ -97,7 +97,7 @@ class Evaluation:
     @cached_property
     def plain_numbers(self) -> list[tuple[str, float]]:
         """The numbers that this call was given with no error, by name, for the GUM budget."""
-        return self.grounds.plain_numbers() if self.grounds else []
+        return self.grounds.plain_numbers() if self.rerun and self.grounds else []
 
     def all_plain_numbers(self) -> list[tuple[str, float]]:
         """With those of the earlier calls."""
@@ -158,4 +158,6 @@ class Evaluation:
 
     def __getstate__(self) -> dict[str, Any]:
         # The function may not exist where this is unpickled.
-        return vars(self) | self._detached() | {"plain_numbers": self.all_plain_numbers()}
+        state = vars(self) | self._detached() | {"plain_numbers": self.all_plain_numbers()}
+        state.pop("covariance", None)
+        return state

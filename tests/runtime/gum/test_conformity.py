@@ -1,4 +1,5 @@
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -74,3 +75,11 @@ def test_a_stated_coverage_factor(view):
 def test_a_bad_coverage_factor(view, factor):
     with pytest.raises(ValueError, match="coverage_factor"):
         view(1, std=1).using(factor)
+
+
+def test_a_view_is_pickled_with_its_simulation(view):
+    gum = view(0, systematic=1).using("monte-carlo", trials=1000)
+    data = pickle.dumps((gum, gum.conformity(0.5)))
+    again, conformity = pickle.loads(data)
+    assert (again.k, again.budget, again.conformity(0.5)) == (gum.k, gum.budget, conformity)
+    assert b"fuzzy_runtime.gum" not in data

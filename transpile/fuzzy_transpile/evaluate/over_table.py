@@ -140,7 +140,9 @@ def _compute(case: LoadedModel, table: Table, sample: "_Sample", gum: bool, chun
             for row, texts in batch.probe(list(probed)).items():
                 probed[row] += texts
         columns: list[Any] = [batch.value, batch.fuzzy.systematic, batch.fuzzy.sigma, *batch.interval]
-        numbers = np.stack([*columns, batch.std, batch.expanded] if gum else columns, -1, dtype=float)
+        if gum:
+            columns += [batch.std, batch.expanded]
+        numbers = np.stack(columns, -1, dtype=np.float64)
         numbers[failed] = np.nan
         for index in np.ndindex(numbers.shape[1:-1]):
             outputs[element_name(name, index)] = numbers[:, *index]

@@ -35,7 +35,7 @@ def propagate(
     seed: int,
     progress: Progress | None,
 ) -> list[MonteCarlo | None]:
-    """A summary for each of the chain's outputs, which are the `results`; or None where too few trials gave a number."""
+    """A summary for each of the chain's outputs, the `results`. None where too few trials gave a number."""
     _check(trials, seed)
     sampler = Sampler(chain.inputs, seed)
     least_dof = [_least_dof(each, sampler) for each in results]

@@ -52,6 +52,11 @@ class MonteCarlo:
     sample: Any = field(repr=False, compare=False)
     """The output's values, sorted."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        from ...storage.pickles import reduced
+
+        return reduced(self)
+
 
 def summarised(values: Floats, result: Result, least_dof: float, seed: int, is_approximate: bool) -> MonteCarlo | None:
     """`least_dof` is that of the Student inputs. None where there are too few numbers for an interval."""
