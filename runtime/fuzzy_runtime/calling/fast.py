@@ -4,6 +4,7 @@ It is written out for each model's signature, as `dataclasses` does, because pac
 would cost more than a small model's derivatives. Whatever it is unsure of goes to `Model._in_full`.
 """
 
+import contextvars
 import inspect
 import itertools
 import math
@@ -22,6 +23,8 @@ NOT_RUN: Any = object()  # `raw` before the code has run. It is None if the code
 WHOLE_NUMPY = (np.integer, np.bool_)
 # For each output, the place of each slope in `raw`, and the number of its input.
 SlopeColumns = dict[Any, list[tuple[int, int]]]
+# `np.errstate` sets a context variable, and takes as long as a small model to do so. This finds it, and its value.
+((ERROR_STATE, IGNORE_ERRORS),) = contextvars.Context().run(np.errstate(all="ignore")(contextvars.copy_context)).items()
 
 _TEMPLATE = """
 def make(settings, k, derivatives, interval):
@@ -34,8 +37,11 @@ def make(settings, k, derivatives, interval):
         raw = None
         try:
             if {uses_numpy} or numpy:
-                with errstate(all="ignore"):
+                token = ERROR_STATE.set(IGNORE_ERRORS)
+                try:
 {with_numpy}
+                finally:
+                    ERROR_STATE.reset(token)
             else:
 {without_numpy}
         except Exception:
@@ -103,7 +109,8 @@ def shortcut(signature: inspect.Signature, expansion: Expansion, chosen: Setting
         "NOT_RUN": NOT_RUN,
         "PLAIN": _PLAIN,
         "NUMPY": _NUMPY,
-        "errstate": np.errstate,
+        "ERROR_STATE": ERROR_STATE,
+        "IGNORE_ERRORS": IGNORE_ERRORS,
         "hypot": math.hypot,
         "ready": _ready,
         "is_plain_table": _is_plain_table,

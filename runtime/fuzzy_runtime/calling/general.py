@@ -4,16 +4,15 @@ import inspect
 import math
 from typing import Any
 
-import numpy as np
-
 from ..generated.expansion import Expansion
 from ..method.derivatives import is_output
 from ..method.probe import is_strongly_curved
-from ..method.probe.quick import clears
+from ..method.probe.quick import Output, clears
+from ..method.probe.silence import without_prints
 from ..method.settings import REACH
 from ..result import Result
 from ..structure import Route, leaves, map_leaves
-from .fast import SlopeColumns
+from .fast import ERROR_STATE, IGNORE_ERRORS, SlopeColumns
 from .raw import output_routes
 
 
@@ -28,7 +27,7 @@ class General:
     def results(self, call: tuple[Any, ...], values: tuple[Any, ...], bounds: Any, errors: Any, reaches: Any) -> Any:
         """None where they need a closer look. `values` are the arguments as plain numbers."""
         raw, k, by_route = call[2], self.k, dict(zip(self.expansion.outputs, bounds, strict=True))
-        routes = output_routes(self.expansion, raw[0])
+        routes = [()] if type(raw[0]) is float and math.isfinite(raw[0]) else output_routes(self.expansion, raw[0])
         if not routes or not all(route in by_route for route in routes):
             return None
         used = {route: by_route[route] for route in routes}
@@ -63,26 +62,33 @@ class General:
         uncertain = [number for number, reach in enumerate(reaches) if reach]
         places, arguments = [self.places[number] for number in uncertain], list(values)
         positional = len(arguments) - len(self.keywords)
+        is_one_float = isinstance(raw[0], float)
 
-        def run(moved: list[float]) -> Any:
+        def run(*moved: float) -> Any:
             for place, value in zip(places, moved, strict=False):
                 arguments[place] = value
-            if self.keywords:
-                keywords = dict(zip(self.keywords, arguments[positional:], strict=True))
-                return _numbers(original(*arguments[:positional], **keywords))
-            return _numbers(original(*arguments))
+            keywords = dict(zip(self.keywords, arguments[positional:], strict=True)) if self.keywords else {}
+            returned = original(*arguments[:positional], **keywords)
+            return returned if is_one_float else _numbers(returned)
 
-        g = np.zeros((len(reaches), len(bounds)))
-        for output, route in enumerate(bounds):
-            for at, number in self.columns[route]:
-                g[number, output] = raw[at]
-        table = np.array(list(bounds.values())).T  # Δ₀, σ and each input's c, with a column for each output
-        outputs = np.array(_numbers(raw[0]), ndmin=1), table[0] + self.k * table[1], g[uncertain], table[2:][uncertain]
+        outputs = []
+        for (route, bound), value in zip(bounds.items(), [raw[0]] if is_one_float else _numbers(raw[0]), strict=True):
+            slopes = {number: raw[at] for at, number in self.columns[route]}
+            g, c = [slopes.get(number, 0.0) for number in uncertain], [bound[2 + number] for number in uncertain]
+            outputs.append(Output(value, bound[0] + self.k * bound[1], g, c))
         is_undecided = self.expansion.is_undecided(raw)
         deciding = tuple(at for at, number in enumerate(uncertain) if is_undecided and self.decides[number])
-        point, widths = np.array([(values[self.places[each]], reaches[each] / REACH) for each in uncertain]).T
-        return clears(run, point, widths, deciding, outputs)
+        point, widths = [values[place] for place in places], [reaches[number] / REACH for number in uncertain]
+        is_direct = is_one_float and places == list(range(len(values))) and not self.keywords
+        token = ERROR_STATE.set(IGNORE_ERRORS)
+        try:
+            with without_prints():
+                return clears(original if is_direct else run, point, widths, deciding, outputs)
+        except (Exception, SystemExit):
+            return False
+        finally:
+            ERROR_STATE.reset(token)
 
 
-def _numbers(returned: Any) -> Any:
-    return returned if isinstance(returned, float) else [leaf for _, leaf in leaves(returned) if is_output(leaf)]
+def _numbers(returned: Any) -> list[Any]:
+    return [leaf for _, leaf in leaves(returned) if is_output(leaf)]

@@ -1,60 +1,89 @@
 """The probe's points and tests with none of its allowances or words, for a small model that will most likely pass.
 
-A converged loop is probed on every call. Whatever this does not clear gets the whole probe.
+A converged loop is probed on every call, so this is in plain Python, which at this size is ten times as quick as numpy.
+Whatever it does not clear gets the whole probe.
 """
 
 import functools
+import math
+import operator
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..derivatives import Floats
-from . import exceeds_bound, is_absurd, may_hide_pole, misses_slope, points, rounding_error
-from .silence import without_prints
+from . import MARGIN, is_absurd, may_hide_pole, misses_slope, points, rounding_error
+
+
+class Output(NamedTuple):
+    """One number that the model returns, with its g and c by each uncertain input."""
+
+    value: float
+    half_width: float
+    slopes: list[float]
+    coefficients: list[float]
 
 
 def clears(
-    run: Callable[[list[float]], Any],
-    point: Floats,
-    widths: Floats,
-    deciding: tuple[int, ...],
-    outputs: Sequence[Floats],
+    run: Callable[..., Any], point: list[float], widths: list[float], deciding: tuple[int, ...], outputs: list[Output]
 ) -> bool:
-    """`run` takes the uncertain inputs. `outputs` are the values, their half-widths, and g and c with a column each."""
-    values, half_width, g, c = outputs
+    """`run` takes the uncertain inputs, and gives a number for each output, or just the number if there is one."""
     n = len(point)
-    if n > points.MOST_AXES or len(values) > points.MOST_OUTPUT_CORNERS:
+    if n > points.MOST_AXES or len(outputs) > points.MOST_OUTPUT_CORNERS:
         return False
-    moves = _moves(n, deciding)
-    # The axes and the steepest corners come in opposite pairs, after the point itself.
-    rising, falling = points.steepest(g.T if n > 1 else g.T[:0])
-    pairs = 2 * (n + len(rising))
-    moves = np.concatenate([moves[: 1 + 2 * n], np.hstack([rising, falling]).reshape(-1, n), moves[1 + 2 * n :]])
-    with np.errstate(all="ignore"), without_prints():
-        try:
-            # The point itself goes last, so that whatever the model leaves behind is of the measured point.
-            backwards = [run(moved) for moved in (point + moves * widths)[::-1].tolist()]
-            changes = np.array(backwards, float)[::-1].reshape(len(moves), -1)
-        except (Exception, SystemExit):
+    # Opposite moves come in pairs: along each axis, and then to each output's steepest corners.
+    rising = [[1.0 if slope >= 0 else -1.0 for slope in each.slopes] for each in outputs] if n > 1 else []
+    beyond = [*(way for move in rising for way in (move, [-part for part in move])), *_beyond_axes(n, deciding)]
+    found, moved = [], list(point)
+    for axis, (x, width) in enumerate(zip(point, widths, strict=True)):
+        for moved[axis] in (x + width, x - width):
+            found.append(run(*moved))
+        moved[axis] = x
+    found += [run(*map(operator.add, point, map(operator.mul, move, widths))) for move in beyond]
+    found.append(run(*point))  # It goes last, so that whatever the model leaves behind is of the measured point.
+    columns = [found] if len(outputs) == 1 and isinstance(found[0], float) else zip(*found, strict=True)
+    return all(
+        _passes(output, [number - output.value for number in column], point, widths, rising, beyond)
+        for output, column in zip(outputs, columns, strict=True)
+    )
+
+
+def _passes(
+    output: Output,
+    changes: list[float],
+    point: list[float],
+    widths: list[float],
+    rising: Sequence[Sequence[float]],
+    beyond: Sequence[Sequence[float]],
+) -> bool:
+    n, half_width = len(point), output.half_width
+    linear = list(map(operator.mul, output.slopes, widths))
+    bounds = list(map(operator.mul, output.coefficients, widths))
+    noise = rounding_error(output.value, sum(map(operator.mul, output.coefficients, map(abs, point))))
+    sizes = list(map(abs, changes))
+    if not math.isfinite(sum(sizes)) or sizes[-1] > noise or is_absurd(half_width, max(sizes), noise):
+        return False
+    for up, down, slope, bound in zip(changes[::2], changes[1::2], linear, bounds, strict=False):
+        allowed = MARGIN * bound + noise
+        if abs(up) > allowed or abs(down) > allowed:
             return False
-        if changes.shape[1] != len(values):
+        # Nearly always the slope is met with no allowance for curvature, and that settles both tests.
+        if misses_slope(up, down, slope, 0.0, half_width, noise):
+            along = up, down, slope, bound - abs(slope), half_width, noise
+            if misses_slope(*along) or may_hide_pole(*along):
+                return False
+    whole = sum(bounds)
+    for move, size in zip(beyond, sizes[2 * n :], strict=False):
+        bound = whole if all(move) else sum(each for each, part in zip(bounds, move, strict=True) if part)
+        if size > MARGIN * bound + noise:
             return False
-        changes -= values
-        noise = rounding_error(values, abs(point) @ c)
-        bounds = (moves != 0) @ (c * widths[:, None])
-        ups, downs = slice(1, pairs, 2), slice(2, pairs + 1, 2)
-        linear, first_order = (moves[ups] * widths) @ g, abs(moves[ups] * widths) @ abs(g)
-        slopes = changes[ups], changes[downs], linear, bounds[ups] - first_order, half_width, noise
-        return not (
-            exceeds_bound(changes, bounds, half_width, noise).any()
-            or misses_slope(*slopes)[:n].any()
-            or may_hide_pole(*slopes).any()
-            or is_absurd(half_width, abs(changes).max(axis=0), noise).any()
-        )
+    curvature = whole - sum(map(abs, linear))
+    return not any(
+        may_hide_pole(up, down, sum(map(operator.mul, move, linear)), curvature, half_width, noise)
+        for move, up, down in zip(rising, changes[2 * n :: 2], changes[2 * n + 1 :: 2], strict=False)
+    )
 
 
 @functools.lru_cache(maxsize=64)
-def _moves(n: int, deciding: tuple[int, ...]) -> Floats:
-    others = points.beyond_axes(n, n, np.array(deciding, np.intp))
-    return np.array([np.zeros(n), *points.along_axes(np.arange(n), n), *others])
+def _beyond_axes(n: int, deciding: tuple[int, ...]) -> list[list[float]]:
+    return [move.tolist() for move in points.beyond_axes(n, n, np.array(deciding, np.intp))]
