@@ -26,4 +26,4 @@ def knot_distance(x: float, knots: Iterable[float]) -> float:
 
 
 def _listed(table: Any) -> list[float]:
-    return table.tolist() if hasattr(table, "tolist") else list(table)  # type: ignore[no-any-return]
+    return table.tolist() if hasattr(table, "tolist") else list(table)
