@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from .batch import Batch
     from .calibration import Calibration
     from .errors import NotExpanded, PropagationError, UncertaintyWarning
+    from .fitting import Fit
     from .generated.expansion import Expansion
     from .generated.model import Model, model
     from .generated.origin import Origin
@@ -27,6 +28,7 @@ _HOMES = {
     "correlated": "method.correlations",
     "correlation": "views.correlation",
     "Expansion": "generated.expansion",
+    "Fit": "fitting",
     "FuzzyInterval": "interval",
     "LUKASIEWICZ": "norms",
     "Measurement": "measurement",
@@ -48,6 +50,7 @@ __all__ = [
     "Batch",
     "Calibration",
     "Expansion",
+    "Fit",
     "FuzzyInterval",
     "Measurement",
     "Model",

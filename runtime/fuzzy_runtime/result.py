@@ -200,11 +200,11 @@ class Result:
         saved.write(path, [saved.Output("result", None, self)])
 
     @staticmethod
-    def load(path: str | os.PathLike[str], output: str | None = None) -> Result:
-        """Read a saved result. `output` picks one by name from a file that holds several."""
+    def load(path: str | os.PathLike[str], output: str | None = None, unit: str | None = None) -> Result:
+        """Read a saved result. `output` picks one of several by name. One saved with a unit is converted to `unit`."""
         from .storage import saved
 
-        return Result._of(*saved.read(path, output))
+        return Result._of(*saved.read(path, output, unit))
 
     def __getitem__(self, index: Any) -> Result:
         value = self._array()[index]

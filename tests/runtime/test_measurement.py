@@ -123,7 +123,7 @@ def test_a_bad_amount(key):
         *({"expanded": 1, "k": bad} for bad in (0, -2, math.inf, math.nan, "2", [2], 1e-320)),
         *({"random": 1, "confidence": bad} for bad in (0, 1, 95, math.nan, "95%", [0.9])),
         *({"std": 1, "dof": bad} for bad in (0, -1, 1e-9, math.nan, "4", [4], True)),
-        *({"distribution": bad} for bad in ("normal", None, ["arcsine"])),
+        *({"distribution": bad} for bad in ("normal", 1, ["arcsine"])),
         {"independent": "no"},
         {"name": 1},
         {"unit": 1},

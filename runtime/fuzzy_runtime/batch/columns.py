@@ -9,9 +9,8 @@ from ..errors import BadValue
 from ..generated.expansion import Expansion
 from ..measurement import Measurement
 from ..result import Result
+from ..stating.arrays import rearranged
 from .operations import EXACT
-
-_PARTS = ("value", "systematic", "std", "sigma")
 
 
 class Columns:
@@ -53,8 +52,7 @@ class Columns:
         if name not in self.varying:
             return argument
         if isinstance(argument, Measurement):
-            parts = {key: getattr(argument, key) for key in _PARTS}
-            return argument._with(**{key: _at(each, rows) for key, each in parts.items() if np.ndim(each)})
+            return rearranged(argument, lambda column: _at(column, rows))
         return argument[rows] if isinstance(argument, Result) else _at(argument, rows)
 
     def row(self, row: int) -> inspect.BoundArguments:

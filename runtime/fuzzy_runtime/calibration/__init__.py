@@ -13,6 +13,7 @@ from ..measurement import Measurement
 from ..method.amounts import number, numbers
 from ..method.derivatives import Floats
 from ..method.settings import settings
+from ..stating.parts import with_random_parts_of
 from ..storage.documents import plain, read_document
 from ..storage.files import write_text
 from .corridor import ROUNDING, Line, corridor, curvature, held_when_left_out
@@ -156,7 +157,7 @@ class Calibration:
         value = low / 2 + high / 2
         # Cuts are fitted less the bound, which has grown, so they are kept as the σ that they gave.
         sigma = raw.fuzzy(alpha).sigma if raw.cuts else raw.sigma
-        return Measurement(
+        made = Measurement(
             value,
             systematic=np.maximum(high - value, value - low),
             std=None if raw.std is None else raw.std / abs(slope),
@@ -166,12 +167,14 @@ class Calibration:
             independent=raw.independent,
             name=name or raw.name,
             unit=unit,
+            description=raw.description,
         )._with(
             _key=f"{raw._key} through {(*self.lower, *self.upper)}",  # One reading, converted twice, is one input.
             warnings=(*raw.warnings, *self._low_coverage(alpha)),
             _packing=raw._packing,
             _readings=None if raw._readings is None else raw._readings / slope,
         )
+        return with_random_parts_of(raw, made, 1 / abs(slope))
 
     def _low_coverage(self, alpha: float) -> list[str]:
         if self.coverage >= 1 - settings(alpha=alpha).alpha - ROUNDING:

@@ -1,18 +1,19 @@
 """Amounts of error: numbers, arrays, and data-sheet texts such as "20 ppm + 0.002"."""
 
 import math
-import re
 from typing import Any
 
 import numpy as np
 
 from ..errors import BadValue
+from .settings import student
 
-_PARTS_IN = {"%": 1e2, "‰": 1e3, "ppm": 1e6, "ppb": 1e9}
-_TERM = re.compile(
-    r"\s*((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?)\s*(?:(%|‰|ppm|ppb)(?:\s*(?:of\s+)?(?:reading|rdg))?\s*)?",
-    re.IGNORECASE,
-)
+
+def has_unit(given: Any) -> bool:
+    """Whether this is a text or a pint quantity, or a list that holds one. numpy would drop a quantity's unit."""
+    if isinstance(given, list | tuple) and not hasattr(type(given), "magnitude"):
+        return not {float, int}.issuperset(map(type, given)) and any(map(has_unit, given))
+    return isinstance(given, str) or hasattr(type(given), "magnitude")
 
 
 def numbers(given: Any, what: str) -> Any:
@@ -20,7 +21,9 @@ def numbers(given: Any, what: str) -> Any:
     if type(given) is float:
         return given
     try:
-        array = np.asarray(given)
+        if type(given) is int:
+            return float(given)
+        array = np.asarray(None if has_unit(given) else given)
         real = array.dtype.kind in "fiu" or (
             array.dtype.kind == "O" and not any(each is None or isinstance(each, str | bool) for each in array.flat)
         )
@@ -30,26 +33,27 @@ def numbers(given: Any, what: str) -> Any:
             return array if array.ndim else float(array)
     except (TypeError, ValueError, OverflowError):
         pass
-    raise BadValue(f"{what} must be a real number or an array of them, not {_short(given)}")
+    raise BadValue(f"{what} must be a real number or an array of them, not {abridged(given)}")
 
 
 def number(given: Any, what: str) -> float:
     found = numbers(given, what)
     if not isinstance(found, float) or math.isnan(found):
-        raise BadValue(f"{what} must be one number, not {_short(given)}")
+        raise BadValue(f"{what} must be one number, not {abridged(given)}")
     return found
 
 
-def amount(given: Any, value: Any, what: str) -> Any:
-    """The absolute size of an amount. A text's relative terms follow |value|."""
-    if isinstance(given, str):
-        relative, size = parse(given, what)
-        size = relative * abs(value) + size if relative else size
-    else:
+def amount(given: Any, value: Any, what: str, unit: str | None = None) -> Any:
+    """The absolute size of an amount, in `unit`. A text's relative terms follow |value|."""
+    if type(given) is float or not has_unit(given):
         size = numbers(given, what)
+    else:
+        from ..stating.texts import size_of
+
+        size = size_of(given, value, what, unit)
     if isinstance(size, float):
         if not 0 <= size < math.inf:
-            raise BadValue(f"{what} must be finite and not negative, but is {_short(given)}")
+            raise BadValue(f"{what} must be finite and not negative, but is {abridged(given)}")
         return size
     try:
         # An element with no value, as in a row that could not be read, has no error either.
@@ -63,29 +67,22 @@ def amount(given: Any, value: Any, what: str) -> Any:
     return size
 
 
-def parse(text: str, what: str) -> tuple[float, float]:
-    """The relative and the absolute part of a data-sheet text."""
-    rest = text.strip().removeprefix("±").strip()
-    if rest.startswith("(") and rest.endswith(")"):
-        rest = rest[1:-1]
-    relative = absolute = 0.0
-    at = 0
-    while term := _TERM.match(rest, at):
-        if term[2]:
-            relative += float(term[1]) / _PARTS_IN[term[2].lower()]
-        else:
-            absolute += float(term[1])
-        if term.end() == len(rest):
-            return relative, absolute
-        if rest[term.end()] != "+":
-            break
-        at = term.end() + 1
-    raise BadValue(
-        f"{what} cannot be read from {_short(text)}. Write numbers that are not negative, with a decimal point and "
-        'no unit, joined by +. A number before %, ‰, ppm or ppb is relative to the value, as in "20 ppm + 0.002"'
-    )
+def standard_uncertainty(value: Any, unit: Any, dof: float, random: Any, confidence: Any, expanded: Any, k: Any) -> Any:
+    """That of a random bound at its confidence, or of an expanded uncertainty with its coverage factor."""
+    if confidence is not None and random is None:
+        raise BadValue("confidence belongs to a random bound: give random too, or leave confidence out")
+    if (k is None) != (expanded is None):
+        raise BadValue("an expanded uncertainty needs its coverage factor: give both expanded and k")
+    if random is not None:
+        confidence = 0.95 if confidence is None else number(confidence, "confidence")
+        if not 1e-12 < confidence < 1:
+            raise BadValue(f"confidence must lie between 0 and 1, such as 0.95, not {confidence:g}")
+        return amount(random, value, "random", unit) / student(1 - confidence, dof)
+    if not 0 < (k := number(k, "k")) < math.inf:
+        raise BadValue(f"the coverage factor k must be positive, not {k:g}")
+    return amount(amount(expanded, value, "expanded", unit) / k, value, "expanded / k")
 
 
-def _short(given: Any) -> str:
+def abridged(given: Any) -> str:
     text = repr(given)
     return text if len(text) <= 60 else text[:57] + "..."

@@ -28,18 +28,24 @@ def correlated(measurements: Iterable[Measurement], matrix: Any = None) -> list[
     coefficients = _estimated(members) if matrix is None else np.array(numbers(matrix, "the correlation matrix"))
     if coefficients.shape != (len(members),) * 2:
         raise BadValue(f"{len(members)} measurements need a {len(members)} by {len(members)} correlation matrix")
-    check(coefficients)
-    coefficients = np.clip((coefficients + coefficients.T) / 2, -1.0, 1.0)
+    coefficients = checked(coefficients)
     joined = []
     for index, (member, row) in enumerate(zip(members, coefficients.tolist(), strict=True)):
         others = {key: r for key, r in zip(keys, row, strict=True) if key != member._key}
         if any(others.values()) and not member._has_random_part:
             raise BadValue(
                 f"{member.name or f'measurement {index + 1}'} has no random part to correlate. Systematic bounds "
-                "always add as the worst case; make a shared error an input of its own"
+                "always add as the worst case; make a shared error an input of its own, or give std no distribution"
             )
         joined.append(member._with(_correlations={**member._correlations, **others}))
     return joined
+
+
+def checked(matrix: Floats) -> Floats:
+    """A correlation matrix without its rounding errors, and read-only."""
+    check(matrix)
+    tidied: Floats = numbers(np.clip((matrix + matrix.T) / 2, -1.0, 1.0), "the correlation matrix")
+    return tidied
 
 
 def check(matrix: Floats) -> None:

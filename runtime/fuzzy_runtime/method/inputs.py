@@ -78,6 +78,10 @@ class Inputs:
                 )
             steps = np.arange(self.sizes[a])
             found.append((self.starts[a] + steps, self.starts[b] + steps, np.full(len(steps), r)))
+        if any(source.correlation is not None for source in self.sources):
+            from ..stating.arrays import pairs_within
+
+            found += pairs_within(self, found)
         i, j, coefficients = map(np.concatenate, zip(*found, strict=True))
         return i, j, coefficients
 
@@ -101,7 +105,7 @@ def element_name(label: str, index: Iterable[Any]) -> str:
 
 def _same_quantity(first: Measurement, other: Measurement, name: str) -> Measurement:
     """Join two copies of one measurement, of which either may have been correlated since."""
-    for part in ("value", "systematic", "std", "sigma", "cuts", "dof"):
+    for part in ("value", "systematic", "std", "sigma", "cuts", "dof", "correlation"):
         a, b = getattr(first, part), getattr(other, part)
         if a is not b and (a is None or b is None or not np.array_equal(a, b, equal_nan=True)):
             raise PropagationError(f"two copies of {name} differ in their {part}. Was a saved result edited?")

@@ -37,10 +37,10 @@ def components_of(measurement: Measurement, chosen: Settings) -> tuple[Component
         return _own(measurement, chosen)
     found = []
     for name, part in measurement._parts:
-        own = _own(part, chosen)
+        own = components_of(part, chosen)
         for each in own:
             label = ", ".join(filter(None, (name, each.name))) if len(own) > 1 or not name else name
-            found.append(replace(each, name=label, description=part.description))
+            found.append(replace(each, name=label, description=part.description if name else None))
     return tuple(found)
 
 

@@ -44,7 +44,7 @@ def test_one_of_several_outputs_must_be_chosen(fixtures):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda d: d.update(format=2), "Upgrade"),
+        (lambda d: d.update(format=3), "Upgrade"),
         (lambda d: d.pop("kind"), "does not hold"),
         (lambda d: d.update(measurements={}), "damaged"),
         (lambda d: d["outputs"][0].update(alpha=5), "damaged"),

@@ -20,8 +20,7 @@ from ..building.project import options_for
 from ..compiler.header import Options
 from ..compiler.pipeline import Generated, chosen_functions, generate, only_function
 from ..compiler.read.source import Source
-from ..inputs.inputs_file import InputsFile
-from ..inputs.stated_input import StatedInput
+from ..inputs.inputs_file import Entry, InputsFile
 from ..problems import Problem, TranspileError, suggestion
 from ..tables.rows import Rows
 from .user_code import running
@@ -59,13 +58,13 @@ class LoadedModel:
         return cls(path, inputs, generated, getattr(module, name).using(**chosen))
 
     @property
-    def entries(self) -> dict[str, StatedInput]:
+    def entries(self) -> dict[str, Entry]:
         return self.inputs.entries(self.function)
 
     @property
     def files(self) -> list[Path]:
         """Those that the case has read so far."""
-        return [self.path, self.inputs.file.path, *(path for each in self.entries.values() for path in each.files)]
+        return [self.path, self.inputs.file.path, *self.inputs.others.paths]
 
     def arguments(self, rows: Rows | None = None) -> dict[str, Any]:
         return self.inputs.arguments(self.function, self.function.settings.alpha, rows)

@@ -22,7 +22,7 @@ from fuzzy_runtime.structure import leaves
 
 from ..building.build import check_not_read
 from ..gc_pause import seldom_collecting
-from ..inputs.stated_input import StatedInput
+from ..inputs.inputs_file import Entry
 from ..problems import Problem, TranspileError, counted, printable
 from ..tables.form import Form
 from ..tables.header import matches
@@ -153,7 +153,7 @@ def _compute(case: LoadedModel, table: Table, sample: "_Sample", gum: bool, chun
     return Computed(chunk, outputs, rows.faults, doubts, warnings, probed)
 
 
-def _repeated(entry: StatedInput, argument: Any, count: int) -> Any:
+def _repeated(entry: Entry, argument: Any, count: int) -> Any:
     """What every row uses, in a form that a batch will not take for a column."""
     if isinstance(argument, list):
         return tuple(argument)

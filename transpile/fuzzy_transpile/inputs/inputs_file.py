@@ -15,12 +15,17 @@ from fuzzy_runtime.method.settings import DEFAULT, settings
 
 from ..problems import Problem, TranspileError, suggestion
 from ..tables.rows import Rows
-from .stated_input import StatedInput
+from .fits import read_fits
+from .other_files import OtherFiles
+from .records import StatedRecord, Usage, entry
+from .stated_input import Context, StatedInput
 from .toml_file import TomlFile
+
+Entry = StatedInput | StatedRecord
 
 _SETTINGS = ("norm", "alpha", "order")
 _KEYS = ("function", *_SETTINGS, "coverage_factor", "correlations", "simultaneous")
-_TOP = (*_KEYS, "inputs", "outputs", "report")
+_TOP = (*_KEYS, "inputs", "outputs", "fits", "report")
 
 
 class InputsFile:
@@ -44,7 +49,9 @@ class InputsFile:
                 raise file.error([key], str(error)) from None
         self.coverage_factor = _coverage_factor(file)
         self.report = _head_fields(file)
-        self._entries: dict[object, dict[str, StatedInput]] = {}
+        self.others = OtherFiles(file)
+        self.fits = read_fits(file, self.others)
+        self._entries: dict[object, dict[str, Entry]] = {}
         self.units: dict[str, str | None] = {}
         for name in file.table(("outputs",)):
             self.units[name] = file.table(("outputs", name), ("unit",)).get("unit")
@@ -56,18 +63,23 @@ class InputsFile:
     ) -> dict[str, Any]:
         """A plain value, a Measurement or a Result for each parameter that the file names."""
         alpha = alpha or self.settings.get("alpha", DEFAULT.alpha)
-        arguments = {name: each.argument(alpha, rows) for name, each in self.entries(function).items()}
-        self._correlate(arguments)
-        return arguments
+        entries = self.entries(function)
+        leaves = {_parameter(leaf.name): leaf for each in entries.values() for leaf in each.leaves()}
+        made = {name: leaf.argument(alpha, rows) for name, leaf in leaves.items()}
+        self._correlate(made)
+        by_name = {leaf.name: made[name] for name, leaf in leaves.items()}
+        return {name: each.assembled(by_name, rows) for name, each in entries.items()}
 
-    def entries(self, function: Callable[..., Any]) -> dict[str, StatedInput]:
+    def entries(self, function: Callable[..., Any]) -> dict[str, Entry]:
         """By the name of the parameter that each is for."""
         if function not in self._entries:
-            signature = inspect.signature(function)
-            namespace = getattr(inspect.unwrap(getattr(function, "original", function)), "__globals__", {})
+            signature, usage = inspect.signature(function), Usage.of(function)
             self._check_names(function.__name__, signature)
+            context = Context(self.file, self.others, self.fits)
             self._entries[function] = {
-                _parameter(name): StatedInput(self.file, name, signature.parameters.get(_parameter(name)), namespace)
+                _parameter(name): entry(
+                    context, ("inputs", name), name, signature.parameters.get(_parameter(name)), usage
+                )
                 for name in self.file.table(("inputs",))
             }
         return self._entries[function]
@@ -107,10 +119,10 @@ class InputsFile:
         try:
             for key in (each for each in ("simultaneous", "correlations") if each in self.file.content):
                 for pair, r in self._coefficients(key, arguments):
-                    if pairs.setdefault(pair, r) != r:
+                    if pairs.setdefault(pair, _fitted(arguments, *pair) or r) != r:
                         raise BadValue(f"the correlation of {' and '.join(sorted(pair))} is given twice")
             for group in _connected(pairs):
-                matrix = [[pairs.get(frozenset((a, b)), float(a == b)) for b in group] for a in group]
+                matrix = [[pairs.get(frozenset((a, b)), _fitted(arguments, a, b)) for b in group] for a in group]
                 members = [arguments[name].named(arguments[name].name or name) for name in group]
                 arguments.update(zip(group, correlated(members, matrix), strict=True))
         except BadValue as error:
@@ -170,6 +182,11 @@ def _head_fields(file: TomlFile) -> dict[str, str]:
             raise file.error(["report", key], f"the report's {key} must be a text, a number or a date", remedy)
         fields[key] = ", ".join(str(each).lower() if isinstance(each, bool) else str(each) for each in lines)
     return fields
+
+
+def _fitted(arguments: Mapping[str, Any], first: str, second: str) -> float:
+    """The coefficient that two inputs have before any is stated, as those of one fit do."""
+    return 1.0 if first == second else float(arguments[first].stated_correlation(arguments[second]))
 
 
 def _parameter(name: str) -> str:

@@ -18,9 +18,28 @@ class Header(NamedTuple):
     names: list[str]
 
 
+class Position(str):
+    """A column that is wanted by its place, and not by its name. It reads as "column 2"."""
+
+    @property
+    def at(self) -> int:
+        return int(self.split()[1]) - 1
+
+
+def column_name(given: object) -> str | None:
+    """A column as a user states it, by a name or a whole number from 1. None if it is neither."""
+    if type(given) is int and given >= 1:
+        return Position(f"column {given}")
+    return given if isinstance(given, str) and given.strip() else None
+
+
 def find(sheets: Sequence[Sheet], wanted: Sequence[str], form: Form) -> tuple[Header, dict[str, int]]:
     """The header that has all the wanted columns, and where each is."""
-    found = [header for sheet in sheets if (header := with_names(sheet, wanted, form))]
+    if named := [name for name in wanted if not isinstance(name, Position)]:
+        found = [header for sheet in sheets if (header := with_names(sheet, named, form))]
+    else:
+        found = _without_header(sheets, wanted, form) or [likeliest(sheets, form)]
+    found = [header for header in found if all(matches(name, header.names) for name in wanted)]
     if not found:
         raise TranspileError(_missing(likeliest(sheets, form), wanted, form))
     if len(titles := [each.sheet.name for each in found if isinstance(each.sheet, WorkbookSheet)]) > 1:
@@ -41,6 +60,8 @@ def find(sheets: Sequence[Sheet], wanted: Sequence[str], form: Form) -> tuple[He
 
 def matches(name: str, cells: Sequence[str]) -> list[int]:
     """The cells that hold this name. Letter case counts only where it tells two columns apart, such as t and T."""
+    if isinstance(name, Position):
+        return [name.at] if name.at < len(cells) else []
     name = _key(name)
     spellings = [{_key(each) for each in _spellings(cell)} for cell in cells]
     exact = [at for at, each in enumerate(spellings) if name in each]
@@ -76,6 +97,24 @@ def with_names(sheet: Sheet, wanted: Sequence[str], form: Form) -> Header | None
     return header
 
 
+def _without_header(sheets: Sequence[Sheet], wanted: Sequence[str], form: Form) -> list[Header]:
+    """The ways to read a table whose first row is all numbers. Its columns are called by their positions."""
+    found = []
+    for sheet in sheets:
+        line, row = next((each for each in _rows(sheet, form) if not each[1][0].startswith("#")), (0, []))
+        if row and all(meanings(cell) or not cell.strip() for cell in row):
+            found.append(Header(sheet, line - 1, [f"column {at}" for at in range(1, len(row) + 1)]))
+    fitting = [header for header in found if all(matches(name, header.names) for name in wanted)]
+    if found and not fitting:
+        widest = max(found, key=lambda each: len(each.names))
+        raise TranspileError(_missing(widest._replace(line=widest.line + 1), wanted, form))
+    if len({len(each.names) for each in fitting if isinstance(each.sheet, TextSheet)}) > 1:
+        remedy = f"State {form.option('separator', 'comma')}, or for decimal commas {form.option('separator', 'tab')}."
+        message = "has no header to show whether its commas part the columns"
+        raise TranspileError(Problem(str(sheets[0].path), message, remedy, found[0].line + 1))
+    return fitting
+
+
 def likeliest(sheets: Sequence[Sheet], form: Form) -> Header:
     """With no names to go by: the row of text that has the most numbers in full rows right below it."""
     best, most = None, (-1, 0)
@@ -105,7 +144,9 @@ def _could_be_names(row: list[str]) -> bool:
 def _missing(header: Header, wanted: Sequence[str], form: Form) -> Problem:
     names = [name.strip() for name in header.names if name.strip()]
     missing = [name for name in wanted if not matches(name, header.names)]
-    remedy = suggestion(missing[0], names, "columns")
+    is_position = isinstance(missing[0], Position)
+    remedy = f"It has {len(header.names)}, counted from 1." if is_position else suggestion(missing[0], names, "columns")
     if isinstance(header.sheet, TextSheet) and len(names) == 1:
         remedy += f" If that is several columns, state what separates them, as in {form.option('separator', 'space')}."
-    return Problem(str(header.sheet.path), f"has no column called {' or '.join(missing)}", remedy, header.line)
+    message = f"has no {missing[0]}" if is_position else f"has no column called {' or '.join(missing)}"
+    return Problem(str(header.sheet.path), message, remedy, header.line)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fuzzy_runtime.errors import BadValue
-from fuzzy_runtime.method.amounts import parse
 from fuzzy_runtime.method.derivatives import Floats
+from fuzzy_runtime.stating.texts import parse
 
 from .cells import quoted
 from .table import Chunk, Table

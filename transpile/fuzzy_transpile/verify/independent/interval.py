@@ -1,5 +1,6 @@
 """The fuzzy interval, written a second time from its definition."""
 
+import functools
 import math
 from collections.abc import Iterator
 from statistics import NormalDist
@@ -29,7 +30,8 @@ def random_part(stated: Measurement, norm: str, alpha: float) -> tuple[Any, Any]
     """The tuple's σ and the standard uncertainty."""
     k = coverage_factor(norm, alpha)
     if stated.std is not None:
-        return stated.std * _quantile(alpha, stated.dof) / k, stated.std
+        widths = [each.std * _quantile(alpha, each.dof) for each in stated.components if each.bound is None]
+        return functools.reduce(np.hypot, widths) / k, stated.std
     sigma = 0.0 if stated.sigma is None else stated.sigma
     for belief, left, right in stated.cuts or ():
         sigma = np.maximum(sigma, (max(-left, right) - stated.systematic) / coverage_factor(norm, belief))
