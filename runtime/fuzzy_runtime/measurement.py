@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 import numpy as np
 
 from .errors import BadValue
-from .method.amounts import amount, has_unit, number, numbers, standard_uncertainty
+from .method.amounts import amount, has_unit, number, numbers
 from .method.settings import DEFAULT, Settings, settings, student
 from .norms import PRODUCT, Norm
 
@@ -106,10 +106,10 @@ class Measurement:
         correlation: "ArrayLike | None" = None,
         covariance: "ArrayLike | None" = None,
     ) -> None:
+        amounts = std, random, expanded, sigma, systematic, resolution, pooled_std, components
         if not (isinstance(unit, _TEXT) and (type(value) is float or not has_unit(value))):
             from .stating.units import value_and_unit
 
-            amounts = [systematic, random, std, expanded, sigma, resolution, pooled_std, components]
             value, unit = value_and_unit(value, unit, "value", amounts)
         given, value = value, numbers(value, "value")
         # An array may hold NaN, which marks a row of a batch that has no reading.
@@ -123,8 +123,9 @@ class Measurement:
             raise BadValue(f"dof must be at least {_LEAST_DOF}, not {dof:g}")
         if (random is not None) + (std is not None) + (expanded is not None) + (sigma is not None) > 1:
             raise BadValue("the random part is stated twice: give only one of random, std, expanded and sigma")
-        stated = std, random, expanded, sigma, systematic
         if not (random is confidence is expanded is k is None):
+            from .stating.coverage import standard_uncertainty
+
             std = standard_uncertainty(value, unit, dof, random, confidence, expanded, k)
         elif std is not None:
             std = amount(std, value, "std", unit)
@@ -146,17 +147,12 @@ class Measurement:
             _readings=None,
             _ready={},
         )
-        if type(value) is not float:
-            is_one_number = not np.ndim(next((each for each in stated if each is not None), 0.0))
-            vars(self).update(_packing=_packing_of(given, value), _estimate=self._key if is_one_number else None)
-        shapes_bound = distribution is None or (systematic is not None and distribution in tuple(DIVISORS))
-        if not (shapes_bound and resolution is pooled_std is components is correlation is covariance is None):
-            from .stating.parts import completed
-            from .stating.random_part import restated
+        is_plain = distribution is None or (systematic is not None and distribution in tuple(DIVISORS))
+        is_plain = is_plain and resolution is pooled_std is components is correlation is covariance is None
+        if not (is_plain and type(value) is float):
+            from .stating.statement import in_full
 
-            is_standard = systematic is None and random is None
-            own = restated(self, None if shapes_bound else distribution, is_standard, pooled_std, covariance)
-            vars(self).update(vars(completed(own._with(), resolution, components, correlation)))
+            vars(self).update(vars(in_full(self, given, amounts, distribution, correlation, covariance)))
 
     @classmethod
     def from_readings(cls, readings: Any, **known: Any) -> "Measurement":
@@ -167,10 +163,7 @@ class Measurement:
 
     @classmethod
     def from_expert(cls, value: Any, cuts: Mapping[float, tuple[float, float]], **known: Any) -> "Measurement":
-        """An expert's intervals (left, right) for the error, each at its degree of belief. The tuple encloses all.
-
-        `cuts` is such as {0.5: (-0.1, 0.2)}. `value` and `known` are as the constructor takes them.
-        """
+        """An expert's intervals for the error by degree of belief: {0.5: (-0.1, 0.2)}. The tuple encloses all."""
         from .stating.sources import from_expert
 
         return from_expert(cls, value, cuts, known)
@@ -235,14 +228,12 @@ class Measurement:
         return float(self._correlations.get(other._key, 0.0))
 
     def _sigma(self, chosen: Settings) -> Any:
-        if self._parts:
-            total = np.hypot.reduce(np.broadcast_arrays(*(part._sigma(chosen) for _, part in self._parts)))
-            return total if np.ndim(total) else float(total)
+        if self._parts or self.cuts:
+            from .stating.components import sigma_of
+
+            return sigma_of(self, chosen)
         if self.std is not None:
             return self.std * (student(chosen.alpha, self.dof) / chosen.k)
-        if self.cuts:
-            fits: list[Any] = [(max(-lo, hi) - self.systematic) / chosen.norm.k(belief) for belief, lo, hi in self.cuts]
-            return numbers(np.max(fits, axis=0, initial=0.0), "sigma")
         return 0.0 if self.sigma is None else self.sigma
 
     def _std(self, chosen: Settings) -> Any:
@@ -270,14 +261,6 @@ class Measurement:
         raise AttributeError(f"a Measurement cannot be changed, since results depend on it: make one with that {name}")
 
     def __repr__(self) -> str:
-        from .stating.texts import shown
+        from .stating.components import shown
 
         return shown(self)
-
-
-def _packing_of(given: Any, value: Any) -> "Packing | None":
-    if type(given) is np.ndarray or type(value) is float:
-        return None
-    from .calling.packing import packing_of
-
-    return packing_of(given, value.shape)

@@ -5,6 +5,8 @@ would cost more than a small model's derivatives. Whatever it is unsure of goes 
 """
 
 import contextvars
+import functools
+import importlib
 import inspect
 import itertools
 import math
@@ -51,9 +53,9 @@ def make(settings, k, derivatives, interval):
 """
 _INPUT = """\
         if type(p{i}) is Measurement:
-            x{i}, error{i}, reach{i}, key{i} = p{i}._ready.get(settings) or ready(p{i}, settings)
+            x{i}, error{i}, reach{i}, key{i}, unit{i} = p{i}._ready.get(settings) or ready(p{i}, settings)
         else:
-            x{i}, error{i}, reach{i}, key{i} = p{i}, (0.0, 0.0, 0.0), 0.0, {i}
+            x{i}, error{i}, reach{i}, key{i}, unit{i} = p{i}, (0.0, 0.0, 0.0), 0.0, {i}, None
             if type(p{i}) not in PLAIN:
                 numpy = True
                 if not isinstance(p{i}, NUMPY):
@@ -68,7 +70,7 @@ _OPTION = """\
 """
 _BODY = """\
 raw = {run}
-if {is_real}:
+if {is_real} and not ({mixes_units}):
     value = raw[0]
     bounds = interval(raw, {errors})
     if {single} and {decided}:
@@ -88,6 +90,7 @@ if {is_real}:
 _PLAIN = frozenset({float, int, bool, str, type(None)})
 _MOST_KEYS_IN_PAIRS = 5  # Up to here, comparing them is quicker than making a set.
 _NUMPY = (np.float64, *WHOLE_NUMPY)
+_module = functools.cache(lambda name: importlib.import_module(f"fuzzy_runtime.{name}"))  # Loaded on first use.
 
 
 def shortcut(signature: inspect.Signature, expansion: Expansion, chosen: Settings) -> Callable[..., Any]:
@@ -117,6 +120,7 @@ def shortcut(signature: inspect.Signature, expansion: Expansion, chosen: Setting
         "is_numpy": _is_numpy,
         "run_with_numpy": _run_with_numpy,
         "general": general,
+        "may_mix": lambda raw, units: _module("stating.unit_sums").may_mix(raw, slope_columns, units),
     }
     source = _source(list(signature.parameters), expansion, slope_columns)
     exec(compile(source, "<fuzzy_runtime.shortcut>", "exec"), namespace)
@@ -130,12 +134,16 @@ def _source(names: list[str], expansion: Expansion, slope_columns: SlopeColumns)
     values = "".join(f"x{i}, " for i in range(len(names)))
     reaches = "".join(f"reach{names.index(name)}, " for name in expansion.reaches)
     slopes = [f"raw[{at}]" for columns in slope_columns.values() for at, _ in columns]
+    units = "".join(f"unit{i}, " for i in inputs)
     parts = {
         "values": values,
         "input_reaches": "".join(f"reach{i}, " for i in inputs),
         "errors": "".join(f"error{i}, " for i in inputs),
         "decided": "False" if expansion.edges else "not raw[-1]" if expansion.reaches else "True",
         "single": "isinstance(value, float)" if list(expansion.outputs) == [()] else "False",
+        # Two units and two equal slopes may be a sum of grams and milligrams.
+        "mixes_units": f"({units.replace(',', ' or')} None) and len({{None, {units}}}) > 2 and "
+        f"len({{{''.join(f'abs({each}), ' for each in slopes)}}}) < {len(slopes)} and may_mix(raw, ({units}))",
         **_tests_of_one_result(inputs, slope_columns.get((), [])),
     }
     # A complex slope must not pass. Python's complex numbers raise in the tests that follow, but numpy's do not.
@@ -206,17 +214,18 @@ def _with_signature(call: Any, signature: inspect.Signature) -> Callable[..., An
     return cast("Callable[..., Any]", call)
 
 
-def _ready(measurement: Measurement, chosen: Settings) -> tuple[Any, Any, Any, str | None]:
-    """The value, the error, the reach and the key."""
+def _ready(measurement: Measurement, chosen: Settings) -> tuple[Any, ...]:
+    """The value, the error, the reach, the key and the unit."""
     if not isinstance(measurement.value, float) or measurement._correlations or measurement.warnings:
-        return None, None, None, None
+        return None, None, None, None, None
     systematic, sigma = measurement.systematic, measurement._sigma(chosen)
     half_width = systematic + chosen.k * sigma
     # At first order the derivatives count as exact, which is the same formula with D = 0.
     error = systematic, sigma, half_width if chosen.order == 2 else 0.0
     if len(measurement._ready) > 16:
         measurement._ready.clear()
-    ready = measurement._ready[chosen] = (measurement.value, error, REACH * half_width, measurement._key)
+    ready = measurement.value, error, REACH * half_width, measurement._key, measurement.unit
+    measurement._ready[chosen] = ready
     return ready
 
 

@@ -278,6 +278,10 @@ class Call:
             yield f"{self.where}: the result is not a finite number, so its error means nothing."
         elif not np.isfinite(evaluation.half_width[rows]).all():
             yield f"{self.where}: the error is too large for a float. Check the inputs' units."
+        if len({source.unit for source in self.inputs.sources if source.unit}) > 1:
+            from ..stating.unit_sums import mixed_units
+
+            yield from mixed_units(evaluation, rows.tolist())
         if evaluation.too_wide and not evaluation.too_wide.isdisjoint(rows.tolist()):
             yield (
                 f"{self.where}: with {self.inputs.n:,} inputs the second-order term is only bounded from above, and "

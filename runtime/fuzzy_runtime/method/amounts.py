@@ -1,12 +1,15 @@
-"""Amounts of error: numbers, arrays, and data-sheet texts such as "20 ppm + 0.002"."""
+"""Amounts of error: numbers, arrays, and data-sheet texts such as "0.5%"."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 
 from ..errors import BadValue
-from .settings import student
+
+PARTS_IN = {"%": 1e2, "‰": 1e3, "ppm": 1e6, "ppb": 1e9}
+_ONE_SHARE = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?(%|‰|ppm|ppb)")  # The commonest text needs no parser.
 
 
 def has_unit(given: Any) -> bool:
@@ -47,6 +50,8 @@ def amount(given: Any, value: Any, what: str, unit: str | None = None) -> Any:
     """The absolute size of an amount, in `unit`. A text's relative terms follow |value|."""
     if type(given) is float or not has_unit(given):
         size = numbers(given, what)
+    elif isinstance(given, str) and (share := _ONE_SHARE.fullmatch(given)):
+        size = float(share[1]) / PARTS_IN[share[2]] * abs(value) if float(share[1]) else 0.0
     else:
         from ..stating.texts import size_of
 
@@ -55,32 +60,9 @@ def amount(given: Any, value: Any, what: str, unit: str | None = None) -> Any:
         if not 0 <= size < math.inf:
             raise BadValue(f"{what} must be finite and not negative, but is {abridged(given)}")
         return size
-    try:
-        # An element with no value, as in a row that could not be read, has no error either.
-        size = np.where(np.isfinite(value), np.broadcast_to(size, np.shape(value)), 0.0)
-    except ValueError:
-        raise BadValue(f"{what} has shape {size.shape}, which does not fit the value's {np.shape(value)}") from None
-    bad = np.flatnonzero(~(np.isfinite(size) & (size >= 0)))
-    if bad.size:
-        raise BadValue(f"{what} must be finite and not negative, but its element {bad[0]} is {size.flat[bad[0]]}")
-    size.flags.writeable = False
-    return size
+    from ..stating.arrays import for_each_element
 
-
-def standard_uncertainty(value: Any, unit: Any, dof: float, random: Any, confidence: Any, expanded: Any, k: Any) -> Any:
-    """That of a random bound at its confidence, or of an expanded uncertainty with its coverage factor."""
-    if confidence is not None and random is None:
-        raise BadValue("confidence belongs to a random bound: give random too, or leave confidence out")
-    if (k is None) != (expanded is None):
-        raise BadValue("an expanded uncertainty needs its coverage factor: give both expanded and k")
-    if random is not None:
-        confidence = 0.95 if confidence is None else number(confidence, "confidence")
-        if not 1e-12 < confidence < 1:
-            raise BadValue(f"confidence must lie between 0 and 1, such as 0.95, not {confidence:g}")
-        return amount(random, value, "random", unit) / student(1 - confidence, dof)
-    if not 0 < (k := number(k, "k")) < math.inf:
-        raise BadValue(f"the coverage factor k must be positive, not {k:g}")
-    return amount(amount(expanded, value, "expanded", unit) / k, value, "expanded / k")
+    return for_each_element(size, value, what)
 
 
 def abridged(given: Any) -> str:

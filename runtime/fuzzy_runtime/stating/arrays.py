@@ -1,4 +1,4 @@
-"""Measurements whose value is an array: correlation between their elements, and taking rows of them."""
+"""Measurements whose value is an array: their amounts, correlation between their elements, and their rows."""
 
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,20 @@ if TYPE_CHECKING:
 
 Pairs = tuple[Indices, Indices, Floats]
 _MOST_PAIRS = 5_000_000
+
+
+def for_each_element(size: Any, value: Any, what: str) -> Any:
+    """An array of amounts in the value's shape, and read-only."""
+    try:
+        # An element with no value, as in a row that could not be read, has no error either.
+        size = np.where(np.isfinite(value), np.broadcast_to(size, np.shape(value)), 0.0)
+    except ValueError:
+        raise BadValue(f"{what} has shape {size.shape}, which does not fit the value's {np.shape(value)}") from None
+    bad = np.flatnonzero(~(np.isfinite(size) & (size >= 0)))
+    if bad.size:
+        raise BadValue(f"{what} must be finite and not negative, but its element {bad[0]} is {size.flat[bad[0]]}")
+    size.flags.writeable = False
+    return size
 
 
 def correlated_within(whole: Measurement, given: Any) -> Measurement:

@@ -1,11 +1,15 @@
 """The sources of error in one input, each of which is a row of the GUM budget."""
 
+import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..measurement import DIVISORS, Measurement, Numbers
+from ..method.amounts import numbers
 from ..method.settings import Settings
 
 
@@ -65,6 +69,35 @@ def _own(stated: Measurement, chosen: Settings) -> tuple[Component, ...]:
     return tuple(found)
 
 
+def sigma_of(stated: Measurement, chosen: Settings) -> Any:
+    """The tuple's σ: that of the parts by the tuple rule, or else the least that encloses an expert's cuts."""
+    if stated._parts:
+        return in_quadrature(part._sigma(chosen) for _, part in stated._parts)
+    cuts = stated.cuts or ()
+    fits: list[Any] = [(max(-left, right) - stated.systematic) / chosen.norm.k(belief) for belief, left, right in cuts]
+    return numbers(np.max(fits, axis=0, initial=0.0), "sigma")
+
+
+def in_quadrature(sizes: Iterable[Any]) -> Any:
+    total = functools.reduce(np.hypot, sizes, 0.0)
+    return total if np.ndim(total) else float(total)
+
+
 def estimate_of(stated: Measurement, std: Numbers) -> str | None:
     """One number that is stated for a whole array was estimated once."""
     return stated._estimate or (None if np.ndim(std) else stated._key)
+
+
+def shown(measurement: Measurement) -> str:
+    """The measurement as Python writes it."""
+    keys = ("systematic", "std", "sigma", "cuts", "name", "unit")
+    stated = {key: getattr(measurement, key) for key in keys}
+    stated["distribution"] = None if measurement.distribution == "rectangular" else measurement.distribution
+    stated["independent"] = measurement.independent or None
+    stated["dof"] = measurement.dof if measurement.dof < math.inf else None
+    stated["offsets"] = measurement._offsets
+    stated["correlation"] = measurement.correlation
+    stated["components"] = [each.name for each in measurement.components] if measurement._parts else None
+    stated["description"] = measurement.description
+    listed = "".join(f", {key}={each!r}" for key, each in stated.items() if each is not None)
+    return f"Measurement({measurement.value!r}{listed})"

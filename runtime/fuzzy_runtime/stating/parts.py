@@ -1,9 +1,8 @@
 """An input with several sources of error. Each is a measurement of the same value, and their tuples add."""
 
 import difflib
-import functools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from ..errors import BadValue
 from ..measurement import Measurement
 from ..method.amounts import abridged, amount, numbers
 from .arrays import correlated_within, joint_correlation
+from .components import in_quadrature
 
 COMPONENT_KEYS = (
     *("systematic", "distribution", "random", "confidence", "std", "dof", "expanded", "k", "independent"),
@@ -104,11 +104,6 @@ def with_random_parts_of(raw: Measurement, made: Measurement, factor: float) -> 
 
 def _innermost(whole: Measurement, name: str = "") -> list[tuple[str, Measurement]]:
     return [leaf for own, part in whole._parts for leaf in _innermost(part, name or own)] or [(name, whole)]
-
-
-def in_quadrature(sizes: Iterable[Any]) -> Any:
-    total = functools.reduce(np.hypot, sizes, 0.0)
-    return total if np.ndim(total) else float(total)
 
 
 def _effective_dof(random: list[Measurement], std: Any) -> float:

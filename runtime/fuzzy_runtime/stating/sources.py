@@ -7,8 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import BadValue
-from ..measurement import Measurement, _packing_of
+from ..measurement import Measurement
 from ..method.amounts import amount, has_unit, number, numbers
+from ..method.correlations import correlated
+from .parts import completed
+from .statement import packing_for, std_and_correlation
+from .units import value_and_unit
 
 EQUAL_READINGS = "are all equal, so they show no random error, and the display's rounding is not counted"
 _FURTHER = ("resolution", "components", "correlation")  # They are added once the source's own error is there.
@@ -39,7 +43,7 @@ def from_readings(cls: type[Measurement], readings: Any, known: dict[str, Any]) 
         if known.get("systematic") is None:
             known["systematic"] = 0.0
         own = cls(mean, std=_deviation(series) / math.sqrt(count), dof=count - 1, **known)
-    made = _completed(own._with(_readings=series), further)
+    made = completed(own._with(_readings=series), **further)
     if not is_pooled and series.ndim == 1 and not (made.std or made.systematic or "resolution" in further):
         text = f"the readings of {made.name or f'{mean:g}'} {EQUAL_READINGS}. State resolution, or pooled_std."
         return made._with(warnings=(*made.warnings, text))
@@ -68,7 +72,7 @@ def from_expert(cls: type[Measurement], value: Any, cuts: Any, known: dict[str, 
         if not -math.inf < left <= right < math.inf:
             raise BadValue(f"the cut at {belief:g} must run from left to right, not from {left:g} to {right:g}")
     further = _further(known)
-    return _completed(cls(value, **known)._with(cuts=stated), further)
+    return completed(cls(value, **known)._with(cuts=stated), **further)
 
 
 def from_bounds(cls: type[Measurement], low: Any, high: Any, value: Any, known: dict[str, Any]) -> Measurement:
@@ -88,7 +92,7 @@ def from_bounds(cls: type[Measurement], low: Any, high: Any, value: Any, known: 
     further = _further(known)
     if value is None:
         own = cls(low / 2 + high / 2, systematic=high / 2 - low / 2, **known)
-        return _completed(own._with(_packing=_packing_of(given[0], low) or _packing_of(given[1], high)), further)
+        return completed(own._with(_packing=packing_for(given[0], low) or packing_for(given[1], high)), **further)
     centre = numbers(value, "value")
     if np.ndim(low + high) and np.shape(low + high) != np.shape(centre):
         raise BadValue(f"bounds have the shape {np.shape(low + high)}, which is not the value's {np.shape(centre)}")
@@ -98,15 +102,12 @@ def from_bounds(cls: type[Measurement], low: Any, high: Any, value: Any, known: 
             "Give the limits of the quantity itself, not of its error"
         )
     offsets = amount(centre - low, centre, "bounds"), amount(high - centre, centre, "bounds")
-    return _completed(cls(value, systematic=np.maximum(*offsets), **known)._with(_offsets=offsets), further)
+    return completed(cls(value, systematic=np.maximum(*offsets), **known)._with(_offsets=offsets), **further)
 
 
 def from_covariance(
     cls: type[Measurement], values: Any, covariance: Any, dof: float | None, names: Sequence[str] | None
 ) -> list[Measurement]:
-    from ..method.correlations import correlated
-    from .random_part import std_and_correlation
-
     if isinstance(values, str) or not hasattr(values, "__len__") or not getattr(values, "ndim", 1) or not len(values):
         raise BadValue("values must be a list of numbers, one for each row of the covariance matrix")
     if names is not None and (isinstance(names, str) or len(names) != len(values)):
@@ -124,8 +125,6 @@ def _in_unit(given: Any, known: dict[str, Any], what: str) -> Any:
     """Values as plain numbers in the stated unit. If none is stated, theirs becomes it."""
     if not has_unit(given):
         return given
-    from .units import value_and_unit
-
     amounts = {key: each for key, each in known.items() if key not in ("unit", "name")}
     plain, known["unit"] = value_and_unit(given, known.get("unit"), what, amounts)
     return plain
@@ -133,14 +132,6 @@ def _in_unit(given: Any, known: dict[str, Any], what: str) -> Any:
 
 def _further(known: dict[str, Any]) -> dict[str, Any]:
     return {key: known.pop(key) for key in _FURTHER if key in known}
-
-
-def _completed(own: Measurement, further: dict[str, Any]) -> Measurement:
-    if not further:
-        return own
-    from .parts import completed
-
-    return completed(own, **further)
 
 
 def _leave_out(known: Mapping[str, Any], reason: str, *keys: str) -> None:

@@ -1,18 +1,13 @@
-"""Amounts as data sheets write them, such as "20 ppm + 2 mV", and a measurement as Python writes it."""
+"""Amounts as data sheets write them, such as "20 ppm + 2 mV"."""
 
-import math
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..errors import BadValue
-from ..method.amounts import abridged, numbers
+from ..method.amounts import PARTS_IN, abridged, numbers
 
-if TYPE_CHECKING:
-    from ..measurement import Measurement
-
-_PARTS_IN = {"%": 1e2, "‰": 1e3, "ppm": 1e6, "ppb": 1e9}
 _RELATIVE = re.compile(r"(%|‰|ppm|ppb)(?:\s*(?:of\s+)?(?:reading|rdg))?", re.IGNORECASE)
 _NUMBER = re.compile(r"\s*([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(.*?)\s*")
 _PLUS = re.compile(r"(?<![0-9.][eE])\+")
@@ -49,7 +44,7 @@ def parse(text: str, what: str, unit: str | None = None) -> tuple[float, float]:
     relative = absolute = 0.0
     for size, suffix in _terms(text, what):
         if per := _RELATIVE.fullmatch(suffix):
-            relative += size / _PARTS_IN[per[1].lower()]
+            relative += size / PARTS_IN[per[1].lower()]
         elif not suffix or suffix == unit:
             absolute += size
         else:
@@ -66,7 +61,7 @@ def is_relative(given: Any) -> bool:
     """Whether an amount, or any in a list or a mapping of them, has a term that follows the value."""
     if isinstance(given, dict):
         return any(is_relative(each) for key, each in given.items() if key != "description")
-    if isinstance(given, list):
+    if isinstance(given, list | tuple):
         return any(map(is_relative, given))
     return isinstance(given, str) and bool(_RELATIVE.search(given))
 
@@ -82,17 +77,3 @@ def _terms(text: str, what: str) -> list[tuple[float, str]]:
             'joined by +. A number before %, ‰, ppm or ppb is relative to the value, as in "20 ppm + 2 mV"'
         )
     return [each for each in terms if each]
-
-
-def shown(measurement: "Measurement") -> str:
-    keys = ("systematic", "std", "sigma", "cuts", "name", "unit")
-    stated = {key: getattr(measurement, key) for key in keys}
-    stated["distribution"] = None if measurement.distribution == "rectangular" else measurement.distribution
-    stated["independent"] = measurement.independent or None
-    stated["dof"] = measurement.dof if measurement.dof < math.inf else None
-    stated["offsets"] = measurement._offsets
-    stated["correlation"] = measurement.correlation
-    stated["components"] = [each.name for each in measurement.components] if measurement._parts else None
-    stated["description"] = measurement.description
-    listed = "".join(f", {key}={each!r}" for key, each in stated.items() if each is not None)
-    return f"Measurement({measurement.value!r}{listed})"

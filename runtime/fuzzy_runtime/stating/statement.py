@@ -1,22 +1,49 @@
-"""A random part that is stated otherwise than by its size: pooled, by a covariance matrix, or with a bounded shape."""
+"""The rest of `Measurement`'s constructor: arrays, and random parts that are pooled, bounded or in a matrix."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from ..calling.packing import Packing, packing_of
 from ..errors import BadValue
 from ..measurement import DIVISORS, Measurement
 from ..method.amounts import amount, has_unit, numbers
 from ..method.correlations import checked
 from ..method.derivatives import Floats
+from .parts import completed
 
 _RANDOM_SHAPES = ("normal", "student")
 
 
-def restated(own: Measurement, distribution: Any, is_standard: bool, pooled_std: Any, covariance: Any) -> Measurement:
-    """`distribution` is one that no bound has taken. It may take a standard uncertainty, if `is_standard`."""
-    is_standard = is_standard and own.std is not None
+def in_full(
+    own: Measurement, given: Any, amounts: tuple[Any, ...], distribution: Any, correlation: Any, covariance: Any
+) -> Measurement:
+    """`own` has the value, which was `given`, and at most one bound and one random part. This adds all else."""
+    std, random, expanded, sigma, systematic, resolution, pooled_std, components = amounts
+    own = own._with(_packing=packing_for(given, own.value))
+    sizes = [each for each in (std, random, expanded, sigma, systematic) if each is not None]
+    if (
+        np.ndim(own.value) and sizes and _is_one(sizes[0])
+    ):  # Such as "1%", which is one estimate for all elements.
+        own = own._with(_estimate=own._key)
+    own = _with_random_part(own, pooled_std, covariance)
+    if distribution is not None and not (systematic is not None and distribution in tuple(DIVISORS)):
+        own = _shaped(own, distribution, is_standard=std is not None or expanded is not None)
+    return completed(own, resolution, components, correlation)
+
+
+def _is_one(given: Any) -> bool:
+    return not isinstance(size := getattr(given, "magnitude", given), list | tuple) and not np.ndim(size)
+
+
+def packing_for(given: Any, value: Any) -> Packing | None:
+    if type(given) is np.ndarray or type(value) is float:
+        return None
+    return packing_of(given, value.shape)
+
+
+def _with_random_part(own: Measurement, pooled_std: Any, covariance: Any) -> Measurement:
     for key, given in ("pooled_std", pooled_std), ("covariance", covariance):
         if given is not None and (own._has_random_part or (key == "covariance" and pooled_std is not None)):
             raise BadValue(f"{key} gives the random part, which is stated twice. Give the other as a component")
@@ -26,10 +53,11 @@ def restated(own: Measurement, distribution: Any, is_standard: bool, pooled_std:
         std, matrix = std_and_correlation(covariance, np.size(own.value))
         std = numbers(std.reshape(np.shape(own.value)), "covariance")
         own = own._with(std=std, correlation=matrix if len(matrix) > 1 else None, _estimate=own._key)
-    return own if distribution is None else _shaped(own, distribution, is_standard)
+    return own
 
 
 def _shaped(own: Measurement, distribution: Any, is_standard: bool) -> Measurement:
+    """With a distribution that no bound has taken. If the error `is_standard`, a bounded one makes it a bound."""
     if not isinstance(distribution, str) or distribution not in (*DIVISORS, *_RANDOM_SHAPES):
         shapes = ", ".join((*DIVISORS, *_RANDOM_SHAPES))
         raise BadValue(f"distribution is one of {shapes}, not {distribution!r}")
