@@ -23,9 +23,7 @@ def in_full(
     std, random, expanded, sigma, systematic, resolution, pooled_std, components = amounts
     own = own._with(_packing=packing_for(given, own.value))
     sizes = [each for each in (std, random, expanded, sigma, systematic) if each is not None]
-    if (
-        np.ndim(own.value) and sizes and _is_one(sizes[0])
-    ):  # Such as "1%", which is one estimate for all elements.
+    if np.ndim(own.value) and sizes and _is_one(sizes[0]):  # Such as "1%", which is one estimate for all elements.
         own = own._with(_estimate=own._key)
     own = _with_random_part(own, pooled_std, covariance)
     if distribution is not None and not (systematic is not None and distribution in tuple(DIVISORS)):

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from .units import scale_between
 
 if TYPE_CHECKING:
     from ..method.evaluation import Evaluation
+    from ..method.inputs import Inputs
 
-_MOST_SLOPES = 100_000  # Past it, only the first outputs are looked at.
-_MOST_TRIED = 8  # Pairs of elements, for two units and one output.
+AS_IF_ALIKE = "as if their units were the same"
+# A sum of arrays shows in its first elements, so the search is kept short.
+_MOST_SLOPES, _MOST_OUTPUTS, _MOST_ELEMENTS, _MOST_TRIED = 100_000, 16, 32, 8
 
 
 def may_mix(raw: Sequence[Any], slope_columns: dict[Any, list[tuple[int, int]]], units: Sequence[str | None]) -> bool:
@@ -27,27 +29,38 @@ def may_mix(raw: Sequence[Any], slope_columns: dict[Any, list[tuple[int, int]]],
     return False
 
 
+class _Term(NamedTuple):
+    """What may be a term of a sum: one element of an input, or all of them together, as in their mean."""
+
+    name: str  # Empty for one element.
+    columns: Any
+    slope: float
+
+
 def mixed_units(evaluation: "Evaluation", rows: Sequence[int]) -> Iterator[str]:
     """A warning for each two units in which like quantities are added, on the way to these outputs."""
     inputs = evaluation.inputs
-    columns: dict[str, list[Any]] = {}
-    for source in inputs.sources:
+    sources: dict[str, list[int]] = {}
+    for at, source in enumerate(inputs.sources):
         if source.unit:
-            columns.setdefault(source.unit, []).append(source)
-    in_unit = {unit: inputs.columns(sources) for unit, sources in columns.items()}
-    rows = rows[: max(_MOST_SLOPES // max(inputs.n, 1), 1)]
-    has_exact = not all(inputs.half_width[each].all() for each in in_unit.values())  # For which `g` holds 0.
-    gradients = evaluation.derivatives.gradients(rows) if has_exact else dense(evaluation.g[list(rows)])
-    for first, second in itertools.combinations(in_unit, 2):
-        pairs = _equally_sensitive(rows, gradients, in_unit[first], in_unit[second])
-        added = next((pair for pair in itertools.islice(pairs, _MOST_TRIED) if _is_sum(evaluation, *pair)), None)
-        if added and _differ_in_scale(first, second):
-            a, b = inputs.name(added[1]), inputs.name(added[2])
-            yield (
-                f"{evaluation.where}: the model adds or subtracts {a}, in {first}, and {b}, in {second}, as if their "
-                f'units were the same. Give {b} the unit "{first}" and write its numbers with {second}, so that they '
-                "are converted; or convert it in the model."
-            )
+            sources.setdefault(source.unit, []).append(at)
+    rows = list(rows[: min(max(_MOST_SLOPES // max(inputs.n, 1), 1), _MOST_OUTPUTS)])
+    is_exact = inputs.half_width == 0  # For those, `g` holds 0.
+    gradients = evaluation.derivatives.gradients(rows) if is_exact.any() else dense(evaluation.g[rows])
+    pending = list(itertools.combinations(sources, 2))
+    for row, slopes in zip(rows, gradients, strict=True):
+        terms = {unit: _terms(inputs, own, slopes) for unit, own in sources.items()}
+        for first, second in list(pending):
+            pairs = ((terms[first][size], terms[second][size]) for size in terms[first] if size in terms[second])
+            added = next((pair for pair in itertools.islice(pairs, _MOST_TRIED) if _is_sum(evaluation, row, *pair)), None)
+            if added and _differ_in_scale(first, second):
+                pending.remove((first, second))
+                a, b = (each.name or inputs.name(int(each.columns[0])) for each in added)
+                yield (
+                    f"{evaluation.where}: the model adds or subtracts {a}, in {first}, and {b}, in {second}, "
+                    f'{AS_IF_ALIKE}. Give both one unit, and write numbers with their own, as in "20 {second}", so '
+                    "that they are converted; or convert one in the model."
+                )
 
 
 def _differ_in_scale(first: str, second: str) -> bool:
@@ -55,20 +68,20 @@ def _differ_in_scale(first: str, second: str) -> bool:
     return scale is not None and not math.isclose(scale, 1.0)
 
 
-def _equally_sensitive(
-    rows: Sequence[int], gradients: Any, left: Any, right: Any
-) -> Iterator[tuple[int, int, int, float]]:
-    """An output, an input of each side whose sensitivities differ at most in sign, and the ratio of the two."""
-    sizes = np.abs(gradients)
-    for row, slopes, own in zip(rows, gradients, sizes, strict=True):
-        equal, i, j = np.intersect1d(own[left], own[right], return_indices=True)
-        for at in np.flatnonzero((equal > 0) & (equal < np.inf))[:_MOST_TRIED]:
-            yield row, int(left[i[at]]), int(right[j[at]]), float(slopes[left[i[at]]] / slopes[right[j[at]]])
+def _terms(inputs: "Inputs", sources: list[int], slopes: Any) -> dict[float, _Term]:
+    """One term for each size of sensitivity that these inputs have, to eleven digits."""
+    terms = []
+    for at in sources:
+        columns = np.arange(inputs.starts[at], inputs.starts[at + 1])
+        if len(columns) > 1:
+            terms.append(_Term(inputs.labels[at], columns, float(slopes[columns].sum())))
+        terms += [_Term("", [each], float(slopes[each])) for each in columns[:_MOST_ELEMENTS]]
+    return {float(f"{abs(each.slope):.10e}"): each for each in reversed(terms) if 0 < abs(each.slope) < math.inf}
 
 
-def _is_sum(evaluation: "Evaluation", row: int, i: int, j: int, sign: float) -> bool:
-    """In a sum, the sensitivities stay as they are where one input gains what the other loses. In a · b they do not."""
+def _is_sum(evaluation: "Evaluation", row: int, first: _Term, second: _Term) -> bool:
+    """In a sum, the sensitivities stay as they are where one term gains what the other loses. In a · b they do not."""
     moves = np.zeros((evaluation.inputs.n, 2))
-    moves[i, 0], moves[j, 1] = 1.0, sign
-    changes = evaluation.derivatives.hessian_times(row, moves)[[i, j]]
-    return bool(np.isnan(changes).any() or np.allclose(changes[:, 0], changes[:, 1], rtol=1e-9, atol=0))
+    moves[first.columns, 0], moves[second.columns, 1] = 1.0, math.copysign(1.0, first.slope * second.slope)
+    changes = moves.T @ np.where(moves.any(axis=1)[:, None], evaluation.derivatives.hessian_times(row, moves), 0.0)
+    return bool(np.isnan(changes).any() or np.allclose(changes, changes[0, 0], rtol=1e-9, atol=0))

@@ -60,7 +60,7 @@ def value_and_unit(given: Any, unit: Any, what: str, amounts: Any = ()) -> tuple
         return (tuple(parts) if isinstance(given, tuple) else parts), label
     own = label_of(given.units)
     if not label or label == own:
-        return given.magnitude, own or None
+        return given.magnitude, own
     if is_relative(amounts) and converted(given * 0 if _is_pints(given) else Quantity(0.0, given.units), label, what):
         raise BadValue(
             f"{what} is in {own} and unit is {label}, whose zeros differ, so a relative amount could mean either. "
@@ -74,7 +74,7 @@ def converted(given: Any, unit: str | None, what: str, *, is_difference: bool = 
     own = label_of(given.units) or ""
     if own == (unit or ""):
         return given.magnitude
-    if not unit:
+    if unit is None or not (unit or _is_pints(given)):  # To pint, "" is the unit of a pure number.
         raise BadValue(
             f"{what} is in {own}, but the value has no unit. State unit, the one in which the model takes the value"
         )
