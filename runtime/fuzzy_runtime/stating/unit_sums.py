@@ -52,7 +52,9 @@ def mixed_units(evaluation: "Evaluation", rows: Sequence[int]) -> Iterator[str]:
         terms = {unit: _terms(inputs, own, slopes) for unit, own in sources.items()}
         for first, second in list(pending):
             pairs = ((terms[first][size], terms[second][size]) for size in terms[first] if size in terms[second])
-            added = next((pair for pair in itertools.islice(pairs, _MOST_TRIED) if _is_sum(evaluation, row, *pair)), None)
+            added = next(
+                (pair for pair in itertools.islice(pairs, _MOST_TRIED) if _is_sum(evaluation, row, *pair)), None
+            )
             if added and _differ_in_scale(first, second):
                 pending.remove((first, second))
                 a, b = (each.name or inputs.name(int(each.columns[0])) for each in added)
