@@ -54,6 +54,8 @@ class ExactCut:
     """Whether the result's own interval, the paper's, fails to contain it. At another α this is False."""
     warnings: list[str]
     """Those of the `notes` that say that something is wrong, rather than unproved or short of probability."""
+    why_unproved: list[str]
+    """Those of the `notes` that say why there is no proof."""
 
     def __init__(self, problem: Problem, findings: Sequence[Finding], shape: tuple[int, ...]) -> None:
         self._findings, self._shape, self.alpha = findings, shape, problem.level.alpha
@@ -64,13 +66,14 @@ class ExactCut:
         self.proved = (self._shaped(low), self._shaped(high)) if len(enclosures) == len(findings) else None
         self.exceeds_interval = any(each.exceeds_interval for each in findings)
         self.warnings = self._by_element(lambda each: each.warnings)
+        reasons = dict.fromkeys(each.why_unproved for each in findings if each.why_unproved)
+        self.why_unproved = [f"There is no proof: {reason.rstrip('.')}." for reason in reasons]
 
     @cached_property
     def notes(self) -> list[str]:
         """The `warnings`, why there is no proof, and a coverage under 1 − α, for which the model may be run again."""
-        reasons = dict.fromkeys(each.why_unproved for each in self._findings if each.why_unproved)
-        unproved = [f"There is no proof: {reason.rstrip('.')}." for reason in reasons]
-        return self.warnings + unproved + self._by_element(lambda each: list(filter(None, [each.coverage_note])))
+        coverage = self._by_element(lambda each: list(filter(None, [each.coverage_note])))
+        return self.warnings + self.why_unproved + coverage
 
     @cached_property
     def coverage(self) -> FloatOrArray:

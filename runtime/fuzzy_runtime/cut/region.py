@@ -54,8 +54,7 @@ class Region:
 
 def region_of(inputs: Inputs, radii: Floats) -> Region:
     """`radii` are the inputs' k·σ."""
-    offsets = [getattr(each, "offsets", (each.systematic, each.systematic)) for each in inputs.sources]
-    below, above = (inputs.vector(pair[side] for pair in offsets) for side in (0, 1))
+    below, above = (inputs.vector(each.offsets[side] for each in inputs.sources) for side in (0, 1))
     is_alone, blocks = radii > 0, []
     for members, correlation in _correlated_groups(inputs, radii):
         is_alone[members] = False

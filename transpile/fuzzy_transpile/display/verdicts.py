@@ -13,6 +13,7 @@ from fuzzy_runtime.rounding import to_place_of
 from ..evaluate.loaded_model import Output
 from ..problems import counted, printable
 from ..verify.audit import Audit
+from ..verify.checks.cut import CheckedCut
 from ..verify.findings import UNCHECKED, Branch, Failure, Verdict
 from ..verify.independent.monte_carlo import Summary
 from .results import with_unit
@@ -72,6 +73,20 @@ def simulation_rows(output: Output, summary: Summary) -> list[tuple[str, str]]:
     ]
 
 
+def cut_lines(output: Output, checked: CheckedCut) -> list[str]:
+    cut = checked.cut
+    lines = [f"  Exact cut {with_unit(str(cut), output.unit)}: the original takes both ends within the inputs' errors."]
+    if cut.proved:
+        lines.append(f"    Its proof holds at each of {checked.samples:,} points sampled.")
+    return lines + [f"    {text}" for text in cut.why_unproved] + [f"    warning: {text}" for text in cut.warnings]
+
+
+def cut_document(checked: CheckedCut) -> dict[str, Any]:
+    cut = checked.cut
+    ends = {key: getattr(cut, key) for key in ("low", "high", "at_low", "at_high", "proved")}
+    return ends | {"notes": cut.warnings + cut.why_unproved, "samples": checked.samples}
+
+
 def conclusion(audit: Audit) -> str:
     name = audit.files.path.name
     if audit.passed:
@@ -111,6 +126,8 @@ def show(audit: Audit) -> None:
     for at, output in enumerate([] if is_wrong else audit.outputs[:_MOST_LINES]):
         lines += ["", f"{output.name} = {with_unit(str(output.result), output.unit)}"]
         lines += [f"  warning: {text}" for text in output.warnings] or ["  The probe finds no fault with the bound."]
+        if at < len(audit.cuts):
+            lines += cut_lines(output, audit.cuts[at])
         if audit.simulations and (summary := audit.simulations[at]):
             lines.append("  Monte Carlo of the original function")
             lines += [f"    {title:<18}{text}" for title, text in simulation_rows(output, summary)]
@@ -156,7 +173,10 @@ def document(audit: Audit) -> Any:
             "notes": files.notes,
             "functions": [asdict(each) | {"passed": each.passed} for each in audit.verdicts],
             "nothing_to_check": audit.passed_over,
-            "outputs": [output(*pair) for pair in zip(audit.outputs, simulations, strict=True)],
+            "outputs": [
+                output(*pair) | {"exact_cut": cut_document(audit.cuts[at]) if at < len(audit.cuts) else None}
+                for at, pair in enumerate(zip(audit.outputs, simulations, strict=True))
+            ],
         }
     )
 

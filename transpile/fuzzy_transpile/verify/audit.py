@@ -20,6 +20,7 @@ from ..evaluate.loaded_model import LoadedModel, Output, by_position, chosen_set
 from ..evaluate.user_code import running
 from ..inputs.inputs_file import InputsFile
 from ..problems import TranspileError
+from .checks.cut import CheckedCut, check_cuts
 from .files import Files
 from .findings import Verdict, is_note
 from .function import judge
@@ -37,6 +38,7 @@ class Audit:
     case: LoadedModel | None = None  # The function that the inputs file is for.
     outputs: list[Output] = field(default_factory=list)
     simulations: list[Summary | None] = field(default_factory=list)  # One for each output, if any.
+    cuts: list[CheckedCut] = field(default_factory=list)  # Of the first outputs.
 
     @property
     def is_distrusted(self) -> bool:
@@ -135,6 +137,7 @@ def _check(found: Audit, model: ModuleType, public: Model[Any], case: LoadedMode
         verdict.note("The result comes from the traced form, which was checked too, and not from the expanded lines.")
     if not verdict.failures and any(isinstance(each, Measurement | Result) for each in stated.values()):
         with running(path, quiet=True), np.errstate(all="ignore"):
+            found.cuts = check_cuts(subject, stated, found.outputs, verdict)
             try:
                 found.simulations = simulate(subject, stated, [each.result for each in found.outputs], trials)
             except PropagationError as error:
