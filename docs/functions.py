@@ -25,8 +25,8 @@ def row(rule):
     names = ", ".join(name.removeprefix("builtins.") for name in rule.functions.split())
     first = [f"`f{argument} = {text}`" for argument, text in zip(ARGUMENTS, rule.first, strict=False) if text]
     first += [f"`{name} = {text}`" for name, text in rule.shared.items() if any(name in each for each in first)]
-    rough = ["steps"] * rule.step + [f"kink: `{rule.kink}`"] * bool(rule.kink)
-    rough += [f"singular: `{rule.singular}`"] * bool(rule.singular)
+    rough = ["steps"] if rule.step else []
+    rough += [f"{kind}: `{where}`" for kind, where in (("kink", rule.kink), ("singular", rule.singular)) if where]
     return f"| {names} | {', '.join(first)} | {', '.join(rough)} |"
 
 

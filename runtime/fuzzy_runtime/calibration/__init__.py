@@ -233,7 +233,7 @@ class Calibration:
 
 
 def _shown(low: float, high: float) -> str:
-    return f"the reading {low:.9g}" + f" to {high:.9g}" * bool(low < high)
+    return f"the reading {low:.9g} to {high:.9g}" if low < high else f"the reading {low:.9g}"
 
 
 def _beyond_crossing(low: float, high: float) -> str:

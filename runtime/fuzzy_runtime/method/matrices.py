@@ -156,8 +156,8 @@ def listing(
     if entries:
         wanted = np.array(outputs, dtype=np.intp)
         (first, a), (second, b) = (matches(wanted, part[0]) for part in entries)
-        (_, i, slopes), (_, j, k, bends) = entries
-        return Entries((first, i[a], slopes[a]), (second, j[b], k[b], bends[b]))
+        (_, i, slopes), (_, j, k, curvatures) = entries
+        return Entries((first, i[a], slopes[a]), (second, j[b], k[b], curvatures[b]))
     if len(outputs) * n * n > most:
         return None
     hessians = np.reshape([hessian_of(derivatives, None, output, n) for output in outputs], (len(outputs), n, n))

@@ -25,7 +25,7 @@ def _bessel(kind: str, sign: str, flip: str) -> list[Rule]:
     ]
 
 
-_POLYGAMMA = {"both": "special.digamma(x + y)", "bend": "1.0 * special.polygamma(1, x + y)"}
+_POLYGAMMA = {"both": "special.digamma(x + y)", "trigamma": "1.0 * special.polygamma(1, x + y)"}
 _GAMMA_DENSITY = "exp(special.xlogy(x - 1, y) - y - special.gammaln(x))"
 _CHI_SQUARED = "exp(special.xlogy(x / 2 - 1, y / 2) - y / 2 - special.gammaln(x / 2)) / 2"
 _AMPLITUDE = {"root": "sqrt(1 - y * sin(x) ** 2)"}
@@ -73,16 +73,16 @@ RULES = (
     Rule(
         "scipy.special.betaln",
         ("special.digamma(x) - both", "special.digamma(y) - both"),
-        {"xx": "special.polygamma(1, x) - bend", "xy": "-bend", "yy": "special.polygamma(1, y) - bend"},
+        {"xx": "special.polygamma(1, x) - trigamma", "xy": "-trigamma", "yy": "special.polygamma(1, y) - trigamma"},
         _POLYGAMMA,
     ),
     Rule(
         "scipy.special.beta",
         ("f * (special.digamma(x) - both)", "f * (special.digamma(y) - both)"),
         {
-            "xx": "fx * fx / f + f * (special.polygamma(1, x) - bend)",
-            "xy": "fx * fy / f - f * bend",
-            "yy": "fy * fy / f + f * (special.polygamma(1, y) - bend)",
+            "xx": "fx * fx / f + f * (special.polygamma(1, x) - trigamma)",
+            "xy": "fx * fy / f - f * trigamma",
+            "yy": "fy * fy / f + f * (special.polygamma(1, y) - trigamma)",
         },
         _POLYGAMMA,
     ),

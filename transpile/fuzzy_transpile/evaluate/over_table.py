@@ -231,8 +231,12 @@ class _Summary:
             )
         failed, warned = self.counts.values()
         counts = f"{counted(self.rows, 'row')}, {self.rows - failed - warned:,} ok"
-        counts += f", {warned:,} with a warning" * bool(warned) + f", {failed:,} failed" * bool(failed)
-        counts += " (see the status column)" * bool(failed or warned)
+        if warned:
+            counts += f", {warned:,} with a warning"
+        if failed:
+            counts += f", {failed:,} failed"
+        if warned or failed:
+            counts += " (see the status column)"
         print(*lines, printable(f"wrote {output}: {counts}" if output else counts), sep="\n", file=sys.stderr)
 
 

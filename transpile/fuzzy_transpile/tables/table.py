@@ -106,7 +106,7 @@ class Table:
     def _misfit(self, row: list[str]) -> str:
         width = len(self.names)
         if _filled(row) > width:
-            hint = ". Is a decimal comma not in quotes?" * (self.separator == "," and row[width].isdigit())
+            hint = ". Is a decimal comma not in quotes?" if self.separator == "," and row[width].isdigit() else ""
             return f"the row has more cells than the header's {width}: {', '.join(map(repr, row[width:]))}{hint}"
         if len(row) < self._least_width:
             return f"the row has only {len(row)} of the header's {width} cells"
@@ -129,7 +129,7 @@ class Table:
                         faults.setdefault(row, f"{name} {fault}")
             if faults:
                 line = chunk.lines[row := min(faults)]
-                more = f" ({len(faults):,} rows have faults)" * (len(faults) > 1)
+                more = f" ({len(faults):,} rows have faults)" if len(faults) > 1 else ""
                 remedy = f"Correct the row, or leave it out with {self.form.option('skip', line)}."
                 shown = (self.separator or " | ").join(column[row] for column in chunk.columns)
                 raise TranspileError(Problem(str(self.path), faults[row] + more, remedy, line, 1, shown))
@@ -148,7 +148,8 @@ class Table:
                 yield found[0], f"the row marked {quoted(column[found[0]])} looks like a summary, not a reading"
 
     def notes(self) -> list[Problem]:
-        remarks = [f"passed over {counted(self._empty_rows, 'empty row')}"] * bool(self._empty_rows) + self._remarks
+        remarks = [f"passed over {counted(self._empty_rows, 'empty row')}"] if self._empty_rows else []
+        remarks += self._remarks
         head = self.sheet.head()
         if any("".join(row).strip() for line, row in zip(head.lines, head.rows, strict=True) if line < self.line):
             remarks.insert(0, f"the header is on line {self.line}, and what is above it was passed over")

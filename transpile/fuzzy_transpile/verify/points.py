@@ -16,6 +16,17 @@ import numpy as np
 
 from fuzzy_runtime.method.inputs import element_name
 
+# The powers of ten between which each kind of number is drawn, the likeliest to suit a model first.
+_DECADES = {
+    "below 1": (-1, 0),
+    "below 10": (0, 1),
+    "hundreds": (1, 3),
+    "the model's own": (-1, 1),
+    "any size": (-6, 7),
+    "negative": (-1, 2),
+}
+_SHARES_OF_NUMBERS = (0.85, 0.5, 0.2)  # among the arguments with no hint, in one attempt after another
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -117,11 +128,12 @@ class Guesser:
         return point if point.variables or attempt % 2 else self.widened(point)
 
     def number(self, attempt: int) -> float:
-        kind = self.chance.randrange(min(1 + attempt // 3, 6))
-        if kind == 3 and (numbers := self._of_type(int, float)):
+        """Every third attempt that fails brings one more kind of number into play."""
+        kind = self.chance.choice(list(_DECADES)[: 1 + attempt // 3])
+        if kind == "the model's own" and (numbers := self._of_type(int, float)):
             return float(self.chance.choice(numbers) * self.chance.uniform(0.7, 1.3))
-        low, high = ((-1, 0), (0, 1), (1, 3), (-1, 1), (-6, 7), (-1, 2))[kind]
-        return float(10 ** self.chance.uniform(low, high)) * (-1 if kind == 5 else 1)
+        size = float(10 ** self.chance.uniform(*_DECADES[kind]))
+        return -size if kind == "negative" else size
 
     def _value(self, parameter: inspect.Parameter, attempt: int) -> Any:
         note = parameter.annotation
@@ -137,7 +149,7 @@ class Guesser:
         hinted = [make for words, make in kinds.items() if any(word in hint for word in words.split())]
         if hinted and attempt % 4 < 3:
             return hinted[0]()
-        if attempt < 6 or self.chance.random() < (0.85, 0.5, 0.2)[attempt % 3]:
+        if attempt < 6 or self.chance.random() < _SHARES_OF_NUMBERS[attempt % len(_SHARES_OF_NUMBERS)]:
             return self.number(attempt)
         every = list(kinds.values())
         return self.chance.choice([every[0]] * 3 + every[2:])()

@@ -73,7 +73,8 @@ def wrong_lines(expansion: Expansion) -> Iterator[tuple[Route, str, dict[str, An
     for signs in (1, -1, chance.choice([-1, 1], len(columns))):
         slopes = (signs * chance.uniform(0.5, 2, len(columns))).round(3).tolist()
         errors = chance.uniform(0.5, 2, (n, 3)).round(3)
-        found = expansion.interval((1.7, *slopes, *[0] * expansion.has_flag), *map(tuple, errors.tolist()))
+        raw = (1.7, *slopes, False) if expansion.has_flag else (1.7, *slopes)
+        found = expansion.interval(raw, *map(tuple, errors.tolist()))
         for route, parts in zip(expansion.outputs, found, strict=True):
             c, point = np.zeros(n), dict[str, Any](zip(expansion.inputs, map(tuple, errors.tolist()), strict=True))
             for (output, by), slope, label in zip(columns, slopes, labels, strict=True):
