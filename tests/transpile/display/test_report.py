@@ -4,7 +4,11 @@ import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from fuzzy_runtime import Measurement
+from fuzzy_transpile.display.report.membership import membership
 
 POWER = "def _current(v, r):\n    return v / r\n\ndef power(v, r):\n    i = _current(v, r)\n    return v * i\n"
 # P = 1 W, with a bound of 2·v/r·0.01 = 0.002 W.
@@ -37,7 +41,7 @@ def test_the_page_has_its_parts_and_needs_nothing_else(report, cli):
     assert cli("model.py").status == 0
     assert report().status == 0
     page = Page()
-    for text in ("power = (1.0000 ± 0.0020) W", "Budget", "power: proved", "second order", "cut at α = 0.05", "sympy"):
+    for text in ("power = (1.0000 ± 0.0020) W", "Budget", "power: proved", "exact cut", "cut at α = 0.05", "sympy"):
         assert text in page.text
     for name in ("model.py", "model_fuzzy.py", "model.toml"):
         assert hashlib.sha256(Path(name).read_bytes()).hexdigest() in page.text
@@ -46,6 +50,63 @@ def test_the_page_has_its_parts_and_needs_nothing_else(report, cli):
     assert {value[0] for name, value in page.attributes if name in ("href", "xlink:href", "src")} == {"#"}
     ids = [value for name, value in page.attributes if name == "id"]
     assert len(ids) == len(set(ids)) > 0
+
+
+def test_page_one_is_the_assessors_and_the_code_is_an_appendix(report, write):
+    head = '[report]\ntitle = "Load <7>"\nserial_number = 4711\nitem = "Heater"\n'
+    inputs = INPUTS.replace("r = 100.0", 'r = { value = 100, std = 0.03, description = "Standard" }')
+    write("model.toml", 'correlations = [["v", "r", 0.5]]\n' + inputs.replace("0.01", "0.01, std = 0.04") + head)
+    assert report("--limits", 0.9, 1.1).status == 0
+    page = Page()
+    order = [
+        *("Load <7>", "serial number", "4711", "Heater", "The generated code agrees", "power = (1.000 ± ", "exact cut"),
+        *("coverage factor k = 1.96", "Model", "Sensitivity coefficients", "Inputs", "Standard", "normal, u = 0.03"),
+        *("v and r, r\xa0=\xa00.5", "Budget: fuzzy", "Budget: GUM", "correlation", "Decision: 0.9 to 1.1 W"),
+        *("probability of conformity", "Signature", "Appendix", "Verification", "Source and generated code"),
+    ]
+    rest = page.text
+    for text in order:
+        assert text in rest
+        rest = rest.partition(text)[2]
+    assert {"math", "mfrac"} <= set(page.tags) and page.tags.count("svg") == 3
+
+
+@pytest.mark.parametrize(
+    ("model", "stated", "doubt"),
+    [
+        ("2 * v", "std = 0.1", None),
+        ("v", "systematic = 0.1", "Monte Carlo does not bear out"),  # A rectangle's 95 % are within 1.65 u.
+        ("(v - 10) ** 2 + (r - 10) ** 2", "std = 0.1", "The exact cut covers less than 95 %"),
+        ("v if v < 10.05 else 2 * v", "std = 0.1", "The result has a warning"),
+    ],
+)
+def test_the_banner_is_green_only_if_nothing_below_it_is_in_doubt(model, stated, doubt, report, write):
+    write("model.py", f"def power(v, r):\n    return {model}\n")
+    write("model.toml", f"[inputs]\nv = {{ value = 10, {stated} }}\nr = {{ value = 10, std = 0.1 }}")
+    report("--trials", 20_000)
+    colour, text = re.search(r'<div class="banner (\w+)">(.*?)</div>', Page().html, re.DOTALL).groups()
+    assert (colour == "good", "In doubt" in text) == (not doubt, bool(doubt)) and (doubt or "") in text
+
+
+@pytest.mark.parametrize("norm", ["product", "lukasiewicz"])
+def test_the_exact_membership_function_is_the_inputs_own_at_the_inverse(norm, load):
+    result = load("def f(x):\n    return x * x\n").f.using(norm=norm)(Measurement(3, systematic=0.2, sigma=0.1))
+    values, beliefs, cuts = membership(result, 100)
+    level = (np.maximum(abs(np.sqrt(values) - 3) - 0.2, 0) / 0.1) ** 2 / 2
+    assert beliefs == pytest.approx(np.exp(-level) if norm == "product" else 1 - level, abs=2e-3)
+    assert cuts == 9 and beliefs.min() < 0.05 and beliefs.max() == 1
+    assert membership(result, 2) is None
+
+
+def test_the_limits_stand_on_the_results_own_axis(report, write):
+    write("model.py", "def power(v, r):\n    return v + r\n")
+    write("model.toml", "[inputs]\nv = { value = 50000623, std = 25 }\nr = 215")
+    assert report("--limits", 50000700, 50001000).status == 0
+    drawing = Page().html.partition("The intervals and the limits")[2].partition("</svg>")[0]
+    labels = [(float(text), float(x)) for x, text in re.findall(r'<text[^>]* x="([\d.]+)"[^>]*>(\d+)<', drawing)]
+    values, places = np.array(labels).T
+    assert {50000700, 50001000} < set(values)
+    assert np.polyval(np.polyfit(values - 5e7, places, 1), values - 5e7) == pytest.approx(places, abs=0.01)
 
 
 def test_each_statement_stands_beside_its_own_lines_and_the_sections_stand_apart(report, write):

@@ -31,7 +31,8 @@ def test_for_people(run):
     out = run("--order", 1, inputs=INPUTS + '[outputs]\npower = { unit = "W" }').out
     # The slopes are 0.2 and -0.01, so the half-width is 0.002 + 0.0005 + 2.448 × 0.0004.
     assert out.startswith("power = (1.0000 ± 0.0035) W\n  systematic bound  0.0025 W\n  random σ          0.0004 W\n")
-    assert [(line.split()[0], line.split()[-2]) for line in out.splitlines()[-2:]] == [("v", "80.0%"), ("r", "20.0%")]
+    rows = out.partition("Fuzzy budget")[2].splitlines()[3:5]
+    assert [(line.split()[0], line.split()[-2]) for line in rows] == [("v", "80.0%"), ("r", "20.0%")]
 
 
 def test_for_programs(run):

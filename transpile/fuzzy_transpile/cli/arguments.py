@@ -25,6 +25,17 @@ def add_limits(to: argparse.ArgumentParser) -> None:
     to.add_argument("--limits", nargs=2, type=float, metavar=("LOW", "HIGH"), help="say whether the result conforms")
 
 
+def add_exact_cuts(to: argparse.ArgumentParser) -> None:
+    words = "how many outputs get an exact cut; default: up to 25, and fewer for a slow model"
+    to.add_argument("--exact-cuts", type=_count, metavar="N", help=words)
+
+
+def _count(word: str) -> int:
+    if not word.isdecimal():
+        raise argparse.ArgumentTypeError("give a whole number, or 0 for none")
+    return int(word)
+
+
 def parse(using: argparse.ArgumentParser, arguments: list[str]) -> argparse.Namespace:
     # argparse would take -1e-3 and -inf for options, but not with a space in front.
     given = using.parse_args([f" {word}" if _is_negative_number(word) else word for word in arguments])

@@ -16,6 +16,7 @@ def main(words: list[str]) -> int:
     parser = arguments.parser("report", "Write one self-contained HTML page. Exit with 1 if its verification fails.")
     add_audit(parser)
     arguments.add_limits(parser)
+    arguments.add_exact_cuts(parser)
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: MODEL_report.html beside the model")
     given = arguments.parse(parser, words)
 
@@ -23,6 +24,7 @@ def main(words: list[str]) -> int:
 
     from ..compiler.header import Options
     from ..display import verdicts
+    from ..display.progress import monte_carlo_progress
     from ..inputs.inputs_file import InputsFile
     from ..verify.audit import audit
     from ..verify.files import Files
@@ -38,21 +40,23 @@ def main(words: list[str]) -> int:
     name = given.function or (InputsFile(inputs).function if model.is_file() else None)
     files = Files.read(model, given.generated, Options((name,) if name else (), numeric=tuple(given.numeric)))
     check_not_read(output, [each for each in (model, inputs, files.path) if each.exists()])
-    found = audit(files, given, one_function=True)
+    with monte_carlo_progress() as progress:
+        found = audit(files, given, one_function=True, progress=progress)
     if found.case:
         check_not_read(output, found.case.files)
         if not found.outputs and not any(each.failures for each in found.verdicts):
             found.case.evaluate()  # It says why there is no result to report.
 
-    from ..display.report.page import decision, page
-    from ..display.results import with_unit
+    from ..display.report.page import outcomes_of, page
+    from ..display.words import with_unit
 
-    write_text(output, page(found, given.limits))
+    outcomes = outcomes_of(found, given.limits, given.exact_cuts)
+    write_text(output, page(found, outcomes))
     for problem in files.problems:
         print(problem, file=sys.stderr)
-    for each in found.outputs[:25]:
-        verdict = decision(found, each, given.limits)
-        print(printable(f"{each.name} = {with_unit(str(each.result), each.unit)}{verdict and f': {verdict}'}"))
+    for each in outcomes[:25]:
+        verdict = f": {each.decision}" if given.limits else ""
+        print(printable(f"{each.name} = {with_unit(str(each.result), each.unit)}{verdict}"))
         for text in each.warnings:
             print(printable(f"  warning: {text}"))
     print(printable(verdicts.conclusion(found)), printable(f"wrote {output}"), sep="\n")

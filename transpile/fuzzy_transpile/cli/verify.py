@@ -37,10 +37,12 @@ def main(words: list[str]) -> int:
         parser.error("--numeric belongs to transpiling: verify takes the generated module as it is")
 
     from ..display import verdicts
+    from ..display.progress import monte_carlo_progress
     from ..verify.audit import audit
     from ..verify.files import Files
 
-    found = audit(Files.read(given.model, given.generated), given)
+    with monte_carlo_progress() as progress:
+        found = audit(Files.read(given.model, given.generated), given, progress=progress)
     if given.json:
         print(json.dumps(verdicts.document(found), allow_nan=False))
     else:

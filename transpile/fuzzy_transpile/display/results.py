@@ -1,133 +1,86 @@
-"""A case's outputs for people at a terminal, and for programs as JSON."""
+"""What `run` prints for people."""
 
-import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-from fuzzy_runtime import FuzzyInterval
-from fuzzy_runtime.storage.documents import plain
-from fuzzy_runtime.views.correlation import correlation_matrix
+from fuzzy_runtime.rounding import percent
 
-from ..evaluate.loaded_model import LoadedModel, Output
-from ..problems import printable
+from ..evaluate.loaded_model import LoadedModel
+from .budget.tables import correlation_table, fuzzy_table, gum_table
+from .outcome import Outcome
+from .stated import Exact, correlations, descriptions, exact_inputs
+from .terminal import Terminal
+from .words import amount, coverage_factor, fit_in_words, gum_figures, limits_in_words, span, with_unit
 
-FORMAT = 1
-Limits = Sequence[float] | None
 _MOST_ROWS = 25
-_MOST_INPUTS_WITH_HESSIAN = 2_000
+_MOST_CORRELATED = 8
+_TITLE_WIDTH = 18
 
 
-def document(case: LoadedModel, outputs: Sequence[Output], limits: Limits) -> Any:
-    chosen = case.function.settings
-    return plain(
-        {
-            "format": FORMAT,
-            "function": case.function.__name__,
-            "norm": chosen.norm.name,
-            "alpha": chosen.alpha,
-            "order": chosen.order,
-            "outputs": [_entry(output, limits) for output in outputs],
-            "correlation": correlation_matrix([output.result for output in outputs]),
-        }
-    )
+def show(case: LoadedModel, outcomes: Sequence[Outcome]) -> None:
+    terminal, exact = Terminal.current(), exact_inputs(case)
+    blocks = []
+    for at, outcome in enumerate(outcomes):
+        blocks.append(list(_result(terminal, outcome, with_rules=at == 0 or len(outcomes) <= _MOST_CORRELATED)))
+        blocks += [terminal.paragraph(text, "warning: ", 2) for text in outcome.warnings]
+        if outcome.result.inputs and len(outcomes) <= _MOST_ROWS:
+            blocks += _budgets(terminal, outcome, exact)
+    if 1 < len(outcomes) <= _MOST_CORRELATED:
+        blocks.append(terminal.table(correlation_table(outcomes)))
+    blocks.append([line for title, text in _notes(case, outcomes) for line in terminal.paragraph(text, title, 2)])
+    print("\n\n".join("\n".join(lines) for lines in blocks if lines))
 
 
-def _entry(output: Output, limits: Limits) -> dict[str, Any]:
-    def parts(fuzzy: FuzzyInterval) -> dict[str, float]:
-        return {"systematic": fuzzy.systematic, "sigma": fuzzy.sigma}
-
-    result, gum = output.result, output.result.gum
-    small = len(result.inputs) <= _MOST_INPUTS_WITH_HESSIAN
-    return {
-        "name": output.name,
-        "unit": output.unit,
-        "value": float(result.value),
-        "inputs": result.inputs,
-        "gradient": result.gradient,
-        "hessian": result.hessian if small else None,
-        "fuzzy": parts(result.fuzzy),
-        "first_order": parts(result.first_order),
-        "interval": result.interval,
-        "gum": {
-            "std": gum.std,
-            "std_second_order": gum.std_second_order if small else None,
-            "dof": gum.dof,
-            "k": gum.k,
-            "expanded": gum.expanded,
-        },
-        "budget": result.budget,
-        "warnings": output.warnings,
-        "form": result.form,
-        "curvature": result.curvature,
-    } | ({"conformity": conformity(output, limits)} if limits else {})
+def _result(terminal: Terminal, outcome: Outcome, with_rules: bool) -> Iterator[str]:
+    yield from terminal.paragraph(f"{outcome.name} = {with_unit(str(outcome.result), outcome.unit)}", hanging=2)
+    for title, text in [*_figures(outcome), *_decisions(outcome, with_rules)]:
+        yield from terminal.paragraph(text, f"  {title:<{_TITLE_WIDTH}}")
 
 
-def conformity(output: Output, limits: Sequence[float]) -> str:
-    return output.result.conformity(*limits)
+def _figures(outcome: Outcome) -> Iterator[tuple[str, str]]:
+    result, gum, unit, chosen = outcome.result, outcome.gum, outcome.unit, outcome.result.settings
+    yield "systematic bound", amount(result.fuzzy.systematic, unit)
+    yield "random σ", amount(result.fuzzy.sigma, unit)
+    order = f"order {chosen.order} (an upper bound)" if result.curvature == "bound" else f"order {chosen.order}"
+    yield "half-width", f"bound + {chosen.k:.3f} σ, at α = {chosen.alpha:g}, {chosen.norm.name} norm, {order}"
+    if not outcome.cut.is_left_out:
+        yield "exact cut", outcome.cut.in_words(result.value, unit)
+        yield from (("", text) for text in outcome.cut.notes)
+    yield "GUM view", gum_figures(gum, unit)
+    if simulation := outcome.simulation:
+        interval = span(*simulation.symmetric, unit, 3)
+        yield "Monte Carlo", f"{interval} covers {100 * gum.probability:g} % of {simulation.trials:,} trials"
+        yield from (("", text) for text in simulation.notes)
+    elif (by_student := result.gum).k > 1.15 * gum.k:
+        yield "", f"With so few degrees of freedom, {100 * (1 - result.alpha):g} % needs {coverage_factor(by_student)}."
 
 
-def with_unit(text: str, unit: str | None) -> str:
-    if not unit:
-        return text
-    return printable(f"({text}) {unit}" if "±" in text and not text.startswith("(") else f"{text} {unit}")
+def _decisions(outcome: Outcome, with_rules: bool) -> Iterator[tuple[str, str]]:
+    if not (outcome.limits and (found := outcome.conformity)):
+        return
+    low, high = outcome.limits
+    yield "limits", f"{limits_in_words(low, high)}: {outcome.decision}"
+    if with_rules:
+        yield "", outcome.rule
+    yield "by the GUM", f"probability of conformity {percent(found.probability)}: {found.decision}"
+    if with_rules:
+        yield "", found.rule
 
 
-def show(case: LoadedModel, outputs: Sequence[Output], limits: Limits) -> None:
-    chosen = case.function.settings
-    for output in outputs:
-        result, gum, unit = output.result, output.result.gum, output.unit
-        print(f"{printable(output.name)} = {with_unit(str(result), unit)}")
-        print(f"  systematic bound  {with_unit(f'{result.fuzzy.systematic:.3g}', unit)}")
-        print(f"  random σ          {with_unit(f'{result.fuzzy.sigma:.3g}', unit)}")
-        bounded = " (an upper bound)" if result.curvature == "bound" else ""
-        under = f"α = {chosen.alpha:g}, {chosen.norm.name} norm, order {chosen.order}{bounded}"
-        print(f"  half-width        bound + {chosen.k:.3f} σ, at {under}")
-        dof = "∞" if gum.dof > 1e6 else f"{math.floor(gum.dof * 10 + 1e-9) / 10:g}"
-        std, expanded = (with_unit(f"{each:.3g}", unit) for each in (gum.std, gum.expanded))
-        print(f"  GUM view          u = {std}, ν = {dof}, k = {gum.k:.2f}, U = {expanded}")
-        if limits:
-            print(f"  limits            {limits[0]:.12g} to {limits[1]:.12g}: {conformity(output, limits)}")
-        if result.inputs and len(outputs) <= _MOST_ROWS:
-            print()
-            _table(*_budget(result.budget))
-        for text in output.warnings:
-            print(f"\nwarning: {printable(text)}")
-        if output is not outputs[-1]:
-            print()
-    if 1 < len(outputs) <= 8:
-        matrix = correlation_matrix([output.result for output in outputs])
-        print()
-        _table(
-            ["correlation", *(each.name for each in outputs)],
-            [[each.name, *(f"{r:z.3f}" for r in row)] for each, row in zip(outputs, matrix, strict=True)],
-        )
-
-
-def _budget(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[str]]]:
-    cells = [
-        [
-            row["input"],
-            with_unit(f"{row['value']:.9g}", row["unit"]),
-            *(f"{row[key]:.3g}" for key in ("systematic", "sigma")),
-            f"{row['sensitivity']:.4g}",
-            *(f"{row[key]:.1%}" for key in ("systematic_share", "random_share")),
-        ]
-        for row in rows[:_MOST_ROWS]
+def _budgets(terminal: Terminal, outcome: Outcome, exact: Sequence[Exact]) -> list[list[str]]:
+    return [
+        ["Fuzzy budget", *terminal.table(fuzzy_table(outcome, _MOST_ROWS))],
+        ["GUM budget", *terminal.table(gum_table(outcome, exact, _MOST_ROWS).without_zeros())],
     ]
-    if len(rows) > _MOST_ROWS:
-        cells.append([f"and {len(rows) - _MOST_ROWS:,} more"])
-    return ["input", "value", "bound", "σ", "sensitivity", "of bound", "of σ²"], cells
 
 
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table(box=None, padding=(0, 0, 0, 2))
-    for at, title in enumerate(header):
-        table.add_column(Text(printable(title)), justify="right" if at else "left")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    # So wide that no number is ever cut short.
-    Console(width=10_000, highlight=False).print(table)
+def _notes(case: LoadedModel, outcomes: Sequence[Outcome]) -> Iterator[tuple[str, str]]:
+    inputs = outcomes[0].result.first_inputs
+    yield from (("", f"{name}: {text}") for name, text in descriptions(inputs)[:_MOST_ROWS])
+    if pairs := correlations(inputs):
+        more = [f"{len(pairs) - _MOST_ROWS:,} more pairs"] if len(pairs) > _MOST_ROWS else []
+        yield "correlated: ", "; ".join([f"{names}, r = {r}" for names, r in pairs[:_MOST_ROWS]] + more)
+    yield from (("fit ", f"{name}: {fit_in_words(fit)}") for name, fit in case.inputs.fits.items())
+    if outcomes[-1].cut.is_left_out:
+        yield "note: ", outcomes[-1].cut.notes[0]
+    if len(outcomes) > _MOST_ROWS:
+        yield "note: ", f"The budgets of over {_MOST_ROWS} outputs are not printed. --budget and --json have them."

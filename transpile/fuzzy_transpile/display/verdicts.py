@@ -3,11 +3,12 @@
 import math
 import reprlib
 import sys
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from fuzzy_runtime.gum.monte_carlo import MonteCarlo
 from fuzzy_runtime.rounding import to_place_of
 
 from ..evaluate.loaded_model import Output
@@ -15,8 +16,8 @@ from ..problems import counted, printable
 from ..verify.audit import Audit
 from ..verify.checks.cut import CheckedCut
 from ..verify.findings import UNCHECKED, Branch, Failure, Verdict
-from ..verify.independent.monte_carlo import Summary
-from .results import with_unit
+from .document import simulation_document
+from .words import with_unit
 
 FORMAT = 1
 _MOST_LINES = 25
@@ -46,7 +47,7 @@ def branch_line(branch: Branch) -> str:
     return f"{branch.file}:{branch.line} was {branch.outcome} at no point compared: {branch.text}"
 
 
-def simulation_rows(output: Output, summary: Summary) -> list[tuple[str, str]]:
+def simulation_rows(output: Output, summary: MonteCarlo) -> list[tuple[str, str]]:
     # Three digits of u, as JCGM 101 gives its examples.
     size = summary.symmetric[1] - summary.symmetric[0] if summary.std is None else summary.std
 
@@ -149,7 +150,7 @@ def _some(lines: list[str]) -> list[str]:
 
 
 def document(audit: Audit) -> Any:
-    def output(each: Output, summary: Summary | None) -> dict[str, Any]:
+    def output(each: Output, summary: MonteCarlo | None) -> dict[str, Any]:
         result = each.result
         return {
             "name": each.name,
@@ -157,8 +158,7 @@ def document(audit: Audit) -> Any:
             "value": float(result.value),
             "interval": result.interval,
             "warnings": each.warnings,
-            "monte_carlo": summary
-            and {part.name: getattr(summary, part.name) for part in fields(summary) if part.repr},
+            "monte_carlo": simulation_document(summary),
         }
 
     files = audit.files

@@ -14,6 +14,7 @@ import numpy as np
 
 from fuzzy_runtime import Measurement, Model, PropagationError, Result
 from fuzzy_runtime.calling.arguments import own_objects
+from fuzzy_runtime.gum.monte_carlo import Progress
 
 from ..compiler.pipeline import chosen_functions, only_function
 from ..evaluate.loaded_model import LoadedModel, Output, by_position, chosen_settings
@@ -50,7 +51,9 @@ class Audit:
         return not self.files.problems and bool(self.verdicts) and all(each.passed for each in self.verdicts)
 
 
-def audit(files: Files, given: argparse.Namespace, *, one_function: bool = False) -> Audit:
+def audit(
+    files: Files, given: argparse.Namespace, *, one_function: bool = False, progress: Progress | None = None
+) -> Audit:
     """`given` has the command line's arguments. With `one_function`, only the one that has inputs is checked."""
     found, path = Audit(files), files.source.path
     inputs_path: Path = given.inputs or path.with_suffix(".toml")
@@ -76,9 +79,9 @@ def audit(files: Files, given: argparse.Namespace, *, one_function: bool = False
             found.passed_over[name] = reason
         elif name == measured and inputs:
             found.case = LoadedModel(path, inputs, files.fresh, public.using(**chosen))
-            _check(found, model, found.case.function, found.case, given.trials)
+            _check(found, model, found.case.function, found.case, given.trials, progress)
         else:
-            _check(found, model, public.using(**chosen), None, given.trials)
+            _check(found, model, public.using(**chosen), None, given.trials, progress)
     return found
 
 
@@ -102,7 +105,14 @@ def _function_with_inputs(
     return fitting[0] if len(fitting) == 1 else only_function(files.source)
 
 
-def _check(found: Audit, model: ModuleType, public: Model[Any], case: LoadedModel | None, trials: int | None) -> None:
+def _check(
+    found: Audit,
+    model: ModuleType,
+    public: Model[Any],
+    case: LoadedModel | None,
+    trials: int | None,
+    progress: Progress | None,
+) -> None:
     path, name = found.files.source.path, public.__name__
     stated = case.arguments() if case else None
     original = getattr(model, name)
@@ -139,7 +149,7 @@ def _check(found: Audit, model: ModuleType, public: Model[Any], case: LoadedMode
         with running(path, quiet=True), np.errstate(all="ignore"):
             found.cuts = check_cuts(subject, stated, found.outputs, verdict)
             try:
-                found.simulations = simulate(subject, stated, [each.result for each in found.outputs], trials)
+                found.simulations = simulate(subject, stated, [each.result for each in found.outputs], trials, progress)
             except PropagationError as error:
                 verdict.note(f"There is no Monte Carlo, since {error}")
 

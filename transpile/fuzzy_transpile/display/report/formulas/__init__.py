@@ -1,0 +1,1 @@
+"""The model's equations and its sensitivity coefficients, typeset as mathematics."""
