@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import enum
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -28,6 +27,7 @@ from .function import judge
 from .guards import deep_recursion, without_side_effects
 from .independent.monte_carlo import Summary, simulate
 from .points import call, nothing_to_check
+from .records import closed, opened
 from .subject import Subject
 
 
@@ -117,10 +117,7 @@ def _check(
     stated = case.arguments() if case else None
     original = getattr(model, name)
     if stated is not None:
-        stated = {
-            key: own_objects(each, vars(model), key) if isinstance(each, enum.Enum) else each
-            for key, each in stated.items()
-        }
+        stated = opened({key: own_objects(each, vars(model), key) for key, each in stated.items()})
         _require_valid(path, original, public, stated)
     with running(path, quiet=True), np.errstate(all="ignore"), deep_recursion():
         subject = Subject(original, public, {str(model.__file__): path.name})
@@ -170,7 +167,7 @@ def _require_valid(path: Path, original: Any, public: Model[Any], stated: dict[s
     try:
         run(np.array)
     except TranspileError:
-        args, kwargs = by_position(public, stated)
+        args, kwargs = by_position(public, closed(stated))
         with running(path, quiet=True):  # The same error, with its line.
             public(*args, **kwargs)
         run(np.ndarray.tolist)  # There was none, so the model must need its measured lists as lists.

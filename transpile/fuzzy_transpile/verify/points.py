@@ -16,6 +16,8 @@ import numpy as np
 
 from fuzzy_runtime.method.inputs import element_name
 
+from .records import Part, closed, parameter_of
+
 # The powers of ten between which each kind of number is drawn, the likeliest to suit a model first.
 _DECADES = {
     "below 1": (-1, 0),
@@ -75,7 +77,7 @@ def _fresh(argument: Any) -> Any:
 
 
 def call(function: Callable[..., Any], signature: inspect.Signature, arguments: Mapping[str, Any]) -> Any:
-    rest = dict(arguments)
+    rest = closed(arguments)
     own = signature.parameters.values()
     first = [rest.pop(each.name, each.default) for each in own if each.kind is each.POSITIONAL_ONLY]
     if more := [value for each in own if each.kind is each.VAR_POSITIONAL for value in rest.pop(each.name, ())]:
@@ -165,7 +167,10 @@ class Guesser:
 
     def other_options(self, point: Point) -> Iterator[Point]:
         """The point with one argument that is no variable changed, or with a variable left at its default."""
+        records = {parameter_of(name) for name in point.arguments if isinstance(name, Part)}
         for name, each in self.parameters.items():
+            if name in records:
+                continue
             now = point.arguments.get(name, each.default)
             others: Sequence[Any] = []
             if name in point.variables:

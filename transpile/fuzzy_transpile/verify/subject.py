@@ -20,6 +20,7 @@ from fuzzy_runtime.structure import Route, leaves
 
 from .guards import within
 from .points import Point, call
+from .records import closed
 from .symbolic.follow import OnArrays, SymbolicRunner
 from .symbolic.numbers import Constant, Symbolic, concrete, step_of
 from .symbolic.run import TOO_LONG, Run
@@ -68,6 +69,7 @@ class Subject:
         self.model_code.callee(original)
         self._on_arrays = OnArrays()
         kinds = {each.kind for each in self.signature.parameters.values()}
+        self._parameters = frozenset(self.signature.parameters)
         self._by_name = kinds.isdisjoint({inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.VAR_POSITIONAL})
         self.takes_lists = False  # Whether the measured lists of the inputs file mean lists to it, and not arrays.
         self.patience = 3.0  # Seconds for one plain run. It is set anew once a run has been timed.
@@ -79,7 +81,9 @@ class Subject:
             return Outcome(error=error)
 
     def plain(self, arguments: dict[str, Any]) -> Any:
-        return self.original(**arguments) if self._by_name else call(self.original, self.signature, arguments)
+        if self._by_name and self._parameters.issuperset(arguments):  # Quick, for the Monte Carlo.
+            return self.original(**arguments)
+        return call(self.original, self.signature, arguments)
 
     def on_arrays(self, arguments: dict[str, Any]) -> Any:
         return call(self._on_arrays.callee(self.original), self.signature, arguments)
@@ -88,7 +92,8 @@ class Subject:
         """Call the expanded code itself, with no runtime to step in where it fails."""
         assert self.expansion
         own, namespace = self.public.__signature__.parameters, self.public.origin.namespace
-        given = [own_objects(arguments.get(name, each.default), namespace, name) for name, each in own.items()]
+        whole = closed(arguments)
+        given = [own_objects(whole.get(name, each.default), namespace, name) for name, each in own.items()]
         expansion = self.expansion
         if followed:
             expansion = replace(expansion, derivatives=self.generated_code.callee(expansion.derivatives))

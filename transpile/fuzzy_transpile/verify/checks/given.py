@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from random import Random
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from fuzzy_runtime import Measurement, Result
 
 from ..independent.reference import Reference, by_differences, by_sympy
 from ..points import Point, call
+from ..records import parameter_of
 from ..subject import Subject, Visit, numbers_in
 from ..symbolic.steps import Table
 from .agreement import Agreement, beyond, require_none
@@ -29,7 +31,8 @@ class Given:
     def of(cls, subject: Subject, stated: dict[str, Any]) -> "Given":
         own = subject.signature.parameters
         known = {name: each.default for name, each in own.items() if each.default is not each.empty} | stated
-        arguments = {name: known[name] for name in (*own, *stated) if name in known}
+        order = [*own, *map(parameter_of, stated)]  # That of the result's inputs.
+        arguments = {name: known[name] for name in sorted(known, key=lambda name: order.index(parameter_of(name)))}
         variables, widths = [], [np.zeros(0)]
         for name, each in arguments.items():
             if isinstance(each, Measurement | Result):
@@ -42,9 +45,18 @@ class Given:
             as_lists = Point(
                 arguments | {name: np.asarray(arguments[name]).tolist() for name in variables}, point.variables
             )
-            subject.takes_lists = not _explains(subject, point, stated) and _explains(subject, as_lists, stated)
+            subject.takes_lists = _differ(subject, point, as_lists, flat) and _explains(subject, as_lists, stated)
             point = as_lists if subject.takes_lists else point
         return cls(stated, point, np.where(flat > 0, flat, 1e-3 * point.scale))
+
+
+def _differ(subject: Subject, arrays: Point, lists: Point, half_widths: Any) -> bool:
+    """Whether the original tells lists from arrays. At the point itself they may agree by chance, so look nearby."""
+    for x in arrays.x, arrays.moved(Random(0), half_widths / 2).x:
+        one, other = Visit(subject, arrays.at(x)), Visit(subject, lists.at(x))
+        if other.valid and not (one.keys == other.keys and np.allclose(one.values, other.values, rtol=1e-11, atol=0)):
+            return True
+    return False
 
 
 def _explains(subject: Subject, point: Point, stated: dict[str, Any]) -> bool:
