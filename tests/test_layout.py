@@ -57,6 +57,13 @@ def test_verify_judges_without_the_compiler_and_its_rules():
     assert "sympy" in loaded and [name for name in loaded if name.startswith(shut_out)] == []
 
 
+def test_the_monte_carlo_owes_nothing_to_the_law_of_propagation():
+    """It is verify's second opinion on the GUM's interval, so it shares only what was stated of the inputs."""
+    used = {name for module, name in imports("fuzzy_runtime") if module.startswith("fuzzy_runtime.gum.monte_carlo")}
+    shut_out = tuple(f"fuzzy_runtime.{each}" for each in ("gum.covariance", "method.propagation", "rules", "traced"))
+    assert "fuzzy_runtime.gum.errors.Errors" in used and [name for name in used if name.startswith(shut_out)] == []
+
+
 def is_private(name):
     return name.startswith("_") and not name.endswith("__")
 

@@ -58,17 +58,17 @@ class Stage:
         self.expansion = self.call._expansion
         self._layout: list[tuple[Route, tuple[int, ...]]] | None = None  # Each output's route and shape.
 
-    def run(self, values: list[Any]) -> Any:
-        """Call the original function."""
+    def run(self, function: Any, values: list[Any]) -> Any:
+        """Call the original function, or a twin of it."""
         if self._flat:
-            return self._flat(self.call.original, values)
+            return self._flat(function, values)
         with self.call.arguments.trial(values) as bound:
-            return self.call.original(*bound.args, **bound.kwargs)
+            return function(*bound.args, **bound.kwargs)
 
     def outputs(self, values: list[Any]) -> Floats:
         """What the original function returns, with NaN for an output that is not there or not real."""
         try:
-            returned = self.run(values)
+            returned = self.run(self.call.original, values)
         except (Exception, SystemExit) as error:
             raise Failure(f"{self._place_of(error)}: the model raises {type(error).__name__} ({error})") from None
         if self._layout is None:

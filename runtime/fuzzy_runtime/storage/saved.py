@@ -64,6 +64,7 @@ def write(path: str | os.PathLike[str], outputs: Sequence[Output]) -> None:
                 "order": chosen.order,
                 "form": result.form,
                 "inputs": [source._key for source in inputs.sources],
+                "plain_numbers": result._evaluation.all_plain_numbers(),
                 **_derivatives(name, result),
                 # The function is not saved, so its probe is run now.
                 "warnings": list(dict.fromkeys(result.warnings + result.probe())),
@@ -147,6 +148,7 @@ def _parts(entry: dict[str, Any], measurements: dict[str, Any], where: str, offs
         raise ValueError("a second derivative lies below the diagonal")
     derivatives = Listed.from_triangle((element, i, factor * slopes), (output, j, k, factor * curvatures), m, n)
     evaluation = Evaluation(value.ravel(), derivatives, inputs, form=str(entry["form"]), where=where)
+    evaluation.plain_numbers = [(str(name), float(number)) for name, number in entry.get("plain_numbers", ())]
     warnings = tuple(map(str, entry["warnings"]))
     return Parts(evaluation, np.arange(m).reshape(value.shape), value if value.ndim else float(value), warnings)
 

@@ -70,7 +70,7 @@ def test_correlation_has_a_row(models, r, scale):
     shares = {row["input"]: row["share"] for row in budget}
     assert shares == approx({"p": 9 / variance, "c": 16 / variance, "correlation": -24 * r / variance})
     assert list(shares.values()) == sorted(shares.values(), reverse=True)
-    assert sum(row["variance"] for row in budget) == approx(variance * 1e-4 * scale**2, abs=0)
+    assert sum(row["variance"] for row in budget) == approx(variance * 1e-4 * scale**2, rel=1e-9, abs=0)
 
 
 def test_an_arrays_shared_bound_is_one_row(models):

@@ -24,9 +24,10 @@ def grown(x): return np.exp(x)
 def shrunk(x): return np.log(x)
 def root(x): return math.sqrt(x)
 def scaled(x): return x * np.array([1.0, 3.0])
+def angle(x, y): return math.degrees(math.atan2(root(y), x)) + math.log(8, 2)
 def slow(x):
     for _ in range(300):
-        x = x + math.sin(0.0 * x)
+        x = x + math.erf(0.0 * x)
     return x
 def waiting(x):
     import time
@@ -103,6 +104,13 @@ def test_a_slow_model_gets_fewer_trials_and_says_so(model, monkeypatch, name):
     gum = getattr(model, name)(Measurement(1, std=0.5)).gum.using("monte-carlo")
     assert 100 <= gum.simulation.trials < 2000 and gum.simulation.gum_passes is None
     assert not gum.simulation.converged and "not converged" in gum.statement
+
+
+def test_math_runs_on_whole_arrays(model, monkeypatch):
+    monkeypatch.setattr(procedure, "_MOST_STEPS", 1_000_000)  # One at a time, that is some 30,000 trials.
+    found = model.angle(Measurement(1, std=0.001), Measurement(1, std=0.002)).gum.monte_carlo()
+    assert found.trials >= 100_000 and found.mean == approx(48, abs=0.001)
+    assert found.std == approx(math.degrees(0.001 / math.sqrt(2)), rel=0.01)
 
 
 def test_few_readings_give_an_interval_and_no_u(model):

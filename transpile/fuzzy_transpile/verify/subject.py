@@ -15,13 +15,14 @@ import numpy as np
 from fuzzy_runtime import Model, Result
 from fuzzy_runtime.calling.arguments import own_objects
 from fuzzy_runtime.generated.expansion import Expansion
+from fuzzy_runtime.gum.monte_carlo.on_arrays import with_numpy_for_math
 from fuzzy_runtime.method.inputs import element_name
 from fuzzy_runtime.structure import Route, leaves
 
 from .guards import within
 from .points import Point, call
 from .records import closed
-from .symbolic.follow import OnArrays, SymbolicRunner
+from .symbolic.follow import SymbolicRunner
 from .symbolic.numbers import Constant, Symbolic, concrete, step_of
 from .symbolic.run import TOO_LONG, Run
 from .symbolic.steps import Step, leading_to
@@ -67,7 +68,7 @@ class Subject:
         self.signature = inspect.signature(original)
         self.model_code, self.generated_code = SymbolicRunner(), SymbolicRunner()
         self.model_code.callee(original)
-        self._on_arrays = OnArrays()
+        self._on_arrays = with_numpy_for_math(original)
         kinds = {each.kind for each in self.signature.parameters.values()}
         self._parameters = frozenset(self.signature.parameters)
         self._by_name = kinds.isdisjoint({inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.VAR_POSITIONAL})
@@ -86,7 +87,7 @@ class Subject:
         return call(self.original, self.signature, arguments)
 
     def on_arrays(self, arguments: dict[str, Any]) -> Any:
-        return call(self._on_arrays.callee(self.original), self.signature, arguments)
+        return call(self._on_arrays, self.signature, arguments)
 
     def raw(self, arguments: dict[str, Any], half_widths: Mapping[str, float], *, followed: bool = False) -> Any:
         """Call the expanded code itself, with no runtime to step in where it fails."""

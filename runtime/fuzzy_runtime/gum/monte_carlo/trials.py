@@ -1,7 +1,7 @@
 """Running a model on many draws of its inputs: on whole arrays where that means the same, and else one at a time."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...method.inputs import Inputs
 from ...method.matrices import finite
 from ...result import Result
 from ...structure import leaves
+from .on_arrays import with_numpy_for_math
 from .work import steps_of
 
 # From a value for each measured argument to what the model returns.
@@ -47,7 +48,9 @@ class Chain:
         stage = Stage(evaluation)
         call = stage.call.original, evaluation.values.tobytes(), *map(id, stage.call.arguments.given.values())
         if evaluation.form != "expanded" or call not in self._places:
-            self.add(Function(stage.call.measured, stage.run, stage.run, len(evaluation.values)), depth + 1)
+            original = stage.call.original
+            run, on_arrays = partial(stage.run, original), partial(stage.run, with_numpy_for_math(original))
+            self.add(Function(stage.call.measured, run, on_arrays, len(evaluation.values)), depth + 1)
             self._places[call] = len(self.stages) - 1
         return self._places[call]
 

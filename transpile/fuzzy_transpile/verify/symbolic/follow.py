@@ -8,8 +8,6 @@ from collections.abc import Callable
 from types import CodeType, FunctionType, MethodType
 from typing import Any
 
-import numpy as np
-
 from ..findings import Branch
 from .library import holds_symbolic, meaning
 from .numbers import Constant, Symbolic, binary, concrete, is_number
@@ -99,15 +97,3 @@ class SymbolicRunner:
             raise
         finally:
             run.library_depth -= 1
-
-
-class OnArrays(SymbolicRunner):
-    """Runs scalar code on whole arrays, with numpy's functions in place of math's."""
-
-    def library(self, function: Any) -> Any:
-        name = getattr(function, "__name__", "")
-        twin: Any = getattr(np, name, function)
-        if vars(math).get(name, math) is not function or not hasattr(twin, "nin"):
-            return function
-        # numpy would take the base of a logarithm for a place to put its result.
-        return lambda *operands: twin(*operands) if len(operands) == twin.nin else function(*operands)
