@@ -231,7 +231,11 @@ class Result:
         return None, state | {"_call": self._evaluation}
 
     def __format__(self, spec: str) -> str:
-        from .rounding import formatted
+        from .rounding import rounded
+
+        if not spec and not np.ndim(self.value):
+            return rounded(self.value, self.half_width, is_doubted=bool(self.warnings))
+        from .rounding.forms import formatted
 
         if spec.endswith(("S", "SL")):
             raise ValueError("digits in brackets are read as a standard uncertainty, so write f'{result.gum:S}'")

@@ -174,3 +174,9 @@ def test_numbers_by_themselves():
     assert [percent(each) for each in (0.6626, 0.996, 1e-9, 1)] == ["66 %", "99.6 %", "under 0.01 %", "over 99.99 %"]
     assert [degrees_of_freedom(each) for each in (3.99, 4 - 1e-15, math.inf)] == ["3.9", "4", "∞"]
     assert [numerical_tolerance(each) for each in (0.00035, 0.0996, 0)] == [5e-6, 0.005, 0]  # JCGM 101, 7.9.2
+
+
+def test_a_doubted_half_width_that_would_erase_the_value_has_no_concise_form():
+    assert formatted(20.1, 8.1e10, "S", is_doubted=True) == "20.1 ± 8.1e+10"
+    assert formatted(20.1, 81.0, "S", is_doubted=True) == "20.1 ± 81"
+    assert formatted(20.1, 8.1e10, "L", is_doubted=True) == r"20.1 \pm 8.1 \times 10^{10}"

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import BadValue
 from ..method.amounts import number
 from ..result import Result
-from ..rounding import percent
+from ..rounding.forms import percent
 from .statement import distribution_of
 from .view import STUDENT, Gum, whole_dof
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ..rounding import percent
+from ..rounding.forms import percent
 from .view import STUDENT, Gum, whole_dof
 
 _AS_GOOD_AS_INFINITE = 1e6

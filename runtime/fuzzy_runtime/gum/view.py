@@ -156,7 +156,7 @@ class Gum:
 
     def __format__(self, spec: str) -> str:
         """As for a result, where `u` and `L` give the value ± U. `S` gives the value with u: `1.004(12)`."""
-        from ..rounding import formatted
+        from ..rounding.forms import formatted
 
         if not spec:
             return repr(self)

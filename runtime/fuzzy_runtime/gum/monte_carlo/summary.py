@@ -9,7 +9,7 @@ import numpy as np
 from ...method.derivatives import Floats
 from ...method.settings import student
 from ...result import Result
-from ...rounding import numerical_tolerance
+from ...rounding.forms import numerical_tolerance
 
 FEWEST_TRIALS = 100
 _SURELY = 4.5  # Standard deviations of sampling error. Chance alone goes beyond that once in 150,000 times.
