@@ -18,6 +18,7 @@ import numpy as np
 from ..calling.arguments import own_objects
 from ..errors import BadValue, PropagationError, UncertaintyWarning
 from ..result import Result
+from ..stating.unit_sums import AS_IF_ALIKE
 from ..structure import Route, leaves, map_leaves
 from .columns import Columns
 from .gum_rows import GumRows
@@ -67,6 +68,9 @@ class _Rows:
         self.succeeds = self.returned is not None
         if not self.succeeds:
             self.returned = _expected(list(model._expansion.outputs) if model._expansion else [])
+        # A sum of grams and milligrams is one in every row, but only a row that is run singly would tell.
+        texts = (text for _, leaf in leaves(self.returned) if isinstance(leaf, Result) for text in leaf.warnings)
+        self.warnings += dict.fromkeys(text for text in texts if AS_IF_ALIKE in text and text not in self.warnings)
         self.shape = _shape(self.returned)
         self.outputs = {
             route: Batch(

@@ -62,6 +62,7 @@ class Call:
             *self.origin.warnings,
             *([] if is_suspect else self._irreproducible(evaluation)),  # The probe sees to that itself.
             *(text for each in self.measured for text in each.warnings),
+            *self._unexplained_scatter(trace),
         ]
         own_warnings, steps, start = iter(trace.warnings), iter(trace.steps), 0
 
@@ -272,6 +273,12 @@ class Call:
             f"{self.where}: the model had to be run again, and gives another value each time. It has state or chance "
             "in it, so this is not the value of its first run. Pass such numbers in as arguments."
         ]
+
+    def _unexplained_scatter(self, trace: Trace) -> Iterator[str]:
+        if trace.fits:
+            from ..fitting.scatter import unexplained_scatter
+
+            yield from unexplained_scatter(trace.fits, self.inputs, self.slopes_by_first_inputs)
 
     def _doubts(self, evaluation: Evaluation, rows: Any) -> Iterator[str]:
         if not np.isfinite(evaluation.values[rows]).all():

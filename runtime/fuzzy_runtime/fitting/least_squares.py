@@ -32,11 +32,11 @@ class Solution(NamedTuple):
             return change @ self.coefficients, change @ self.factor
 
 
-def limit(dof: float) -> float:
-    """The 95 % point of χ²."""
+def limit(dof: float, chance: float = 0.05) -> float:
+    """What χ² exceeds with this probability."""
     from scipy.special import chdtri
 
-    return float(chdtri(dof, 0.05))
+    return float(chdtri(dof, chance))
 
 
 def weighted(x: Floats, y: Floats, degree: int, std: Floats) -> Solution:

@@ -48,6 +48,19 @@ class Decisions(Protocol):
         """Each with its line and its code. Those that this move of the inputs would change come first."""
 
 
+class Residuals(NamedTuple):
+    """Those of a fit that a model has made."""
+
+    place: str  # With its line and its code.
+    values: Floats
+    dof: int
+    slopes: Floats  # By the elements of the arguments. It has no rows if the points are plain numbers.
+    is_sampled: bool  # The slopes are those of a few random sums, whose variances add up to that of all residuals.
+    noise: float  # The length that rounding alone may give `values`.
+    sigma: Any  # What each residual has been divided by. None for a covariance matrix.
+    repeats: int  # How many fits its line has made.
+
+
 class Trace(NamedTuple):
     """One run of a model. Expanded code gives only the first four."""
 
@@ -66,6 +79,7 @@ class Trace(NamedTuple):
     steps: Sequence[list[str]] = ()
     # If it was looked for: the first operation whose derivatives are out of all proportion.
     singularity: str | None = None
+    fits: Sequence[Residuals] = ()
 
 
 def is_output(leaf: Any) -> bool:

@@ -42,6 +42,12 @@ CARRIERS = (
     "typing",
     "warnings",
 )
+# What numpy, scipy and Python call their least-squares fits, and numpy's classes that have a method `fit`.
+FITS = (
+    *("polyfit", "chebfit", "legfit", "lagfit", "hermfit", "hermefit", "lstsq", "nnls", "lsq_linear"),
+    *("linregress", "linear_regression", "theilslopes", "siegelslopes", "curve_fit", "leastsq", "least_squares"),
+)
+SERIES = ("Polynomial", "Chebyshev", "Legendre", "Laguerre", "Hermite", "HermiteE")
 PLOTTERS = ("matplotlib", "mpl_toolkits")
 # The transformer writes none of these out: their Python code handles arrays, types and symbols, not arithmetic.
 NOT_EXPANDED = (*FRAMEWORKS, *PLOTTERS, "numba", "sympy", "mpmath", *sys.stdlib_module_names)

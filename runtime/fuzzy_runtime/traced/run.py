@@ -15,6 +15,7 @@ from ..method.derivatives import Floats, Indices, Trace, is_output
 from ..structure import Route, map_leaves
 from . import protocols  # noqa: F401  (gives the stand-ins their operators)
 from .diagnostics.decisions import OpenDecisions
+from .diagnostics.fits import residuals_of
 from .diagnostics.verdict import judge
 from .interception.calls import callee, swapper
 from .interception.follow import give_back
@@ -64,15 +65,17 @@ def trace(
 
 def _finished(tape: Tape, returned: Any, outputs: list[Indices], order: int) -> Trace:
     verdict, inputs = judge(tape, outputs, order), len(tape.half_widths)
+    nodes = list(tape.nodes) if tape.fits else tape.nodes  # Their residuals are recorded last, and are not kept.
     return Trace(
         returned,
-        Graph(tape.nodes, tape.size, inputs, np.concatenate([np.zeros(0, np.intp), *outputs]), verdict.gaps),
+        Graph(nodes, tape.size, inputs, np.concatenate([np.zeros(0, np.intp), *outputs]), verdict.gaps),
         verdict.warnings,
         is_undecided=bool(tape.decisions),
-        decisions=OpenDecisions(tape.decisions, tape.nodes, tape.size, inputs) if tape.decisions else None,
+        decisions=OpenDecisions(list(tape.decisions), nodes, tape.size, inputs) if tape.decisions else None,
         solvers=list(dict.fromkeys(tape.solvers)),
         steps=verdict.steps,
         singularity=tape.singularities[0] if tape.singularities else None,
+        fits=residuals_of(tape),
     )
 
 

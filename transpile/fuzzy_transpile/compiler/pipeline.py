@@ -17,6 +17,7 @@ from .flatten.obstacles import Obstacle
 from .header import Options, is_generated
 from .names.namespace import Namespace
 from .program import Plan, Program
+from .read.fits import fits_behind
 from .read.resolve import Resolver
 from .read.scopes import own_nodes
 from .read.source import Source, recursion_room
@@ -43,12 +44,18 @@ def generate(path: Path, options: Options) -> Generated:
         plans = Program(namespace, options.numeric).plan(definitions)
         warnings = _review(plans, options)
         code = module_text(namespace, plans, options)
+        hazards = list(dict.fromkeys(problem for each in definitions for problem in _hazards(resolver, each)))
     text = Text(code, str(output_path(path).absolute()), resolver.model.package, str(resolver.root))
-    hazards = list(dict.fromkeys(problem for each in definitions for problem in _hazards(source, each)))
     return Generated(text, {plan.name: plan.summary for plan in plans}, hazards + warnings, hazards)
 
 
-def _hazards(source: Source, definition: ast.FunctionDef) -> Iterator[Problem]:
+def _hazards(resolver: Resolver, definition: ast.FunctionDef) -> Iterator[Problem]:
+    source = resolver.model.source
+    message = "this fit gives constants, which count as exact, so its points' scatter is left out of the result's error"
+    remedy = "Take its coefficients as arguments, and state it under [fits] in the inputs file, or with Fit."
+    for module, fit, at_import in fits_behind(resolver, definition) if may_measure(definition) else ():
+        if at_import:
+            yield module.source.problem(fit.lineno, fit.col_offset + 1, message, remedy, "warning")
     message = "this writes a file, and will do so again with other inputs whenever the model is probed or verified"
     for node in file_writes(source, definition) if may_measure(definition) else ():
         yield source.problem(node.lineno, node.col_offset + 1, message, "Write it from the model's caller.", "warning")

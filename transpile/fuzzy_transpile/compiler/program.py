@@ -21,6 +21,7 @@ from .ir import syntax as s
 from .names.namespace import Namespace
 from .names.scope import Scope
 from .read.expressions import NotLowered
+from .read.fits import fits_behind
 from .read.resolve import Defined, Module, live_name
 from .read.survey import may_measure
 
@@ -125,6 +126,11 @@ class Program:
             else:
                 if options and not expanded.returned.measured:
                     return traced(next(iter(options.values())))
+                for module, node, at_import in fits_behind(self.resolver, definition):
+                    if not at_import:
+                        what = "it fits points, whose scatter only a traced run can check"
+                        obstacle = Obstacle(module.source, node.lineno, node.col_offset + 1, what)
+                        return Plan(name, definition, None, [obstacle])
                 return Plan(name, definition, expanded, [])
 
     def helper(self, scope: Scope, arguments: Sequence[Value]) -> Expanded:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...rules.libraries import CARRIERS, FRAMEWORKS, TRACED_FORM, is_within
+from ..diagnostics import fits
 from ..diagnostics.places import is_internal
 from ..formulas import look_up
 from ..operations import apply
@@ -61,7 +62,7 @@ def _stand_in(tape: Tape, function: Any) -> Any:
     is_known = name in HANDLERS or name in text.READERS or look_up(name, 1) or look_up(name, 2)
     if not is_known and _only_carries(function, name):
         return function
-    return functools.partial(invoke, function, name)
+    return fits.watch(tape, function, name, functools.partial(invoke, function, name))
 
 
 def _followed(tape: Tape, function: Any) -> Any:

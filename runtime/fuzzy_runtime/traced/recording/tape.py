@@ -63,6 +63,7 @@ class Tape:
         self.decisions: list[Decision] = []
         self.singularities: list[str] | None = None  # a list only in a run that looks for them
         self.solvers: list[str] = []  # each call of a solver, an integrator, a fit or finite differences
+        self.fits: defaultdict[str, list[Callable[[], Any]]] = defaultdict(list)  # by line: what gives the residuals
         self.comparisons = 0
         self.branches: defaultdict[str, set[Any]] | None = None  # by line: which ways uncertain branches went
         self.printed: list[Any] = []  # measured numbers that became text
@@ -156,11 +157,21 @@ class Tape:
             self._searches.pop()
         forget()
 
+    @contextmanager
+    def inside_fit(self) -> Iterator[None]:
+        """A fit that another one is made of, as `polyfit` is of `lstsq`, is not one of the model's."""
+        outer, self.fits = self.fits, defaultdict(list)
+        try:
+            yield
+        finally:
+            self.fits = outer
+
     def close(self) -> None:
         """Let go of everything, since values that the model has kept still point here."""
         self.open = False
         self.nodes, self.holes, self.escapes, self.printed, self.callees = [], [], [], [], {}
         self.marks.clear()
+        self.fits.clear()
         self.steps.clear()
         self.decisions = []
         self.met.clear()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..diagnostics import fits
 from ..interception import calls
 from ..values import as_array, pin, plain, writable
 from .arguments import Call, floats, solver
@@ -151,6 +152,31 @@ _LOSSES: dict[str, Callable[[Any], tuple[Any, Any]]] = {
 }
 
 
+def _noise(call: Call, residuals: Callable[[Any], Any], point: Any) -> float:
+    """The residuals that exact points may be left with, since the search stops near the parameters' eighth digit."""
+    point = np.atleast_1d(np.array(point, float))
+    with call.tape.searching(), np.errstate(all="ignore"):
+        try:
+            near, here = (np.asarray(plain(as_array(residuals(point * factor)))) for factor in (1 - 1e-8, 1.0))
+        except (ArithmeticError, ValueError):  # The parameters are at the end of the function's domain.
+            return 0.0
+    return float(np.nan_to_num(np.linalg.norm(near - here)))
+
+
+def _note(call: Call, residuals: Any, point: Any, noise: float) -> None:
+    sigma = np.asarray(plain(floats(1.0 if call.options.get("sigma") is None else call.options["sigma"])))
+    is_matrix = sigma.ndim == 2 and sigma.size > 1
+    fitted = fits.Fitted(residuals.copy(), np.size(point), noise, None if is_matrix else sigma[np.isfinite(sigma)])
+    fits.note(call.tape, lambda: fitted)
+
+
+def _of_plain_points(call: Call, residuals: Callable[[Any], Any], point: Any) -> Any:
+    """The parameters of a fit that no measured value reaches."""
+    noise = _noise(call, residuals, point)
+    _note(call, as_array(residuals(np.atleast_1d(point))), point, noise)
+    return writable(point)
+
+
 class _Fit:
     """The parameters that minimise the loss of `residuals`, and the residuals there."""
 
@@ -161,9 +187,11 @@ class _Fit:
         self._loss, self._scale = _LOSSES.get(loss), floats(call.options.get("f_scale", 1.0))
         bounds = call.options.get("bounds", (-np.inf, np.inf))
         lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+        noise = _noise(call, residuals, point)
         self.parameters = Minimum(call.tape, Objective(residuals, self._slopes), point, lower, upper).solution()
         self.residuals = as_array(residuals(self.parameters))
         self.by_products = call.by_products(self.parameters, self.residuals)
+        _note(call, self.residuals, point, noise)
 
     def _slopes(self, residuals: Any) -> Any:
         return residuals * self._loss((residuals / self._scale) ** 2)[1] if self._loss else residuals
@@ -182,7 +210,7 @@ class _Fit:
 def _least_squares(call: Call) -> Any:
     result = call.solve()
     if not call.measured:
-        result.x = writable(result.x)
+        result.x = _of_plain_points(call, call.objective, result.x)
         return result
     fit = _Fit(call, call.objective, result.x)
     result.x, result.fun, result.cost = fit.parameters, pin(result.fun, fit.residuals), pin(result.cost, fit.cost())
@@ -194,7 +222,7 @@ def _least_squares(call: Call) -> Any:
 def _leastsq(call: Call) -> Any:
     point, *reports = call.solve()
     if not call.measured:
-        return writable(point), *reports
+        return _of_plain_points(call, call.objective, point), *reports
     fit = _Fit(call, call.objective, point)
     return fit.full_output(*reports) if call.options.get("full_output") else (fit.parameters, *reports)
 
@@ -211,7 +239,7 @@ def _curve_fit(call: Call) -> Any:
         x = call.options["xdata"] = x.to_numpy()
     point, covariance, *reports = call.solve()
     if not call.measured:
-        return writable(point), covariance, *reports
+        return _of_plain_points(call, _curve_residuals(call, x), point), covariance, *reports
     fit = _Fit(call, _curve_residuals(call, x), point)
     if reports:
         return fit.full_output(covariance, *reports)
