@@ -88,10 +88,15 @@ class StatedRecord:
     def assembled(self, arguments: Mapping[str, Any], rows: Rows | None) -> Any:
         """The argument, from those of its leaves by name. If it reads `rows`, an array of one for each."""
         if not (rows and self.columns):
-            return self._built({key: part.assembled(arguments, None) for key, part in self.parts.items()})
+            return self._built({key: _named(part, arguments) for key, part in self.parts.items()})
         varying = [each.name for each in self.leaves() if each.columns]
-        each_row = ({name: _at(arguments[name], row) for name in varying} for row in range(rows.count))
-        return np.fromiter((self.assembled({**arguments, **own}, None) for own in each_row), object, rows.count)
+        records = np.full(rows.count, None)
+        for row in range(rows.count):
+            try:
+                records[row] = self.assembled({**arguments, **{key: _at(arguments[key], row) for key in varying}}, None)
+            except TranspileError as error:
+                rows.faults.setdefault(row, error.problems[0].message)
+        return records
 
     def _built(self, parts: dict[Any, Any]) -> Any:
         if self.kind is list:
@@ -122,6 +127,12 @@ class StatedRecord:
         for key, each in parts.items():
             object.__setattr__(made, key, each)
         return made
+
+
+def _named(part: StatedInput | StatedRecord, arguments: Mapping[str, Any]) -> Any:
+    """A part's argument, which the budget calls as the file does."""
+    made = part.assembled(arguments, None)
+    return made.named(part.name) if isinstance(made, Measurement) and not made.name else made
 
 
 def _at(column: Any, row: int) -> Any:

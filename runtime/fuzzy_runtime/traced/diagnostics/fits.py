@@ -108,8 +108,13 @@ def _linear_system(function: Any, result: Any, a: Any, b: Any, **_: Any) -> Fitt
 
 _DESCRIPTIONS: dict[str, Callable[..., Fitted]] = {
     "polyfit": _polyfit,
-    **dict.fromkeys(("linregress", "linear_regression", "theilslopes", "siegelslopes"), _line),
-    **dict.fromkeys(("lstsq", "nnls", "lsq_linear"), _linear_system),
+    "linregress": _line,
+    "linear_regression": _line,
+    "theilslopes": _line,
+    "siegelslopes": _line,
+    "lstsq": _linear_system,
+    "nnls": _linear_system,
+    "lsq_linear": _linear_system,
 }
 
 
