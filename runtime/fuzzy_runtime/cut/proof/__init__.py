@@ -5,7 +5,7 @@ import numpy as np
 from ...method.matrices import dense
 from ...method.probe.silence import without_prints
 from ..region import Region
-from .arithmetic.intervals import Interval, Obstacle, hull
+from .arithmetic.intervals import Interval, Obstacle
 from .claim import Attained, Input, Output, Proof
 from .ends import End
 from .parts import Part, Space
@@ -30,6 +30,8 @@ def prove(output: Output, region: Region, lowest: Attained, highest: Attained, *
             return _Proving(output, region, Work(most_work)).proof(lowest, highest)
         except Obstacle as obstacle:
             return Proof(None, f"{obstacle.place}: {obstacle.what}" if obstacle.place else obstacle.what)
+        except RecursionError:
+            return Proof(None, "a statement of the model is too long to be run on intervals")
 
 
 class _Proving:
@@ -55,6 +57,8 @@ class _Proving:
         for before, start in zip(witnessed, (lowest, highest), strict=True):
             if repr(self._agreement(start)) != repr(before):
                 raise Obstacle("the model gives different results from run to run")
+        if self.work.unrepeatable:
+            raise self.work.unrepeatable
         least, most = min(-low.bound, lowest.value), max(high.bound, highest.value)
         better = tuple(self.space.point(end.at_best) for end in ends if end.has_improved)
         if most - least > max(_USELESS * (high.best + low.best + noise), _NEGLIGIBLE * max(-least, most)):
@@ -81,6 +85,8 @@ class _Proving:
             try:
                 cleared.append(Survey(self.model, self.space, part))
             except Obstacle as obstacle:
+                if self.work.unrepeatable:
+                    raise
                 if self.work.is_spent:
                     cause = last or obstacle
                     cause.what += ", and within the limit of work that could not be ruled out" if last else ""
@@ -96,6 +102,7 @@ class _Proving:
             self.model.explore(box, order=0)
         except Obstacle as certain:
             if not self.work.is_spent:
+                certain.inputs |= obstacle.inputs
                 raise self._located(certain, box) from None
         if not promise.any():
             raise self._located(obstacle, box)
@@ -119,7 +126,8 @@ class _Proving:
             x.within(whole.low, whole.high) for x, whole in zip(box, self.space.inputs(self.space.whole), strict=True)
         ]
         with self.work.aside():
-            value = hull(*(run.value for run in self.model.explore(box, order=0)))
+            values = [run.value for run in self.model.explore(box, order=0)]
+        value = min(values, key=lambda each: max(each.low - attained.value, attained.value - each.high))
         allowed = 1e-12 * abs(attained.value) + (value.high - value.low)  # A library's functions are not exact.
         if not value.low - allowed <= attained.value <= value.high + allowed:
             raise Obstacle(f"the expanded code gives {value.middle:.15g} where the model gave {attained.value:.15g}")

@@ -11,15 +11,15 @@ from fuzzy_runtime.cut.region import Point, Region
 class Case:
     """A model over a region. Its starting points come from sampling, so nothing here rests on the search."""
 
-    def __init__(self, model, centre, below=0.0, above=None, factor=None, route=()):
+    def __init__(self, model, centre, below=0.0, above=None, factor=None):
         n = len(centre)
         below, above = (
             np.broadcast_to(np.array(each, float), n) for each in (below, below if above is None else above)
         )
         factor = np.zeros((n, 0)) if factor is None else np.array(factor, float)
+        route = next(iter(model.expansion.outputs), ())
         self.model, self.route, self.region = model, route, Region(np.array(centre, float), below, above, factor)
         defaults = [each.default for each in inspect.signature(model.original).parameters.values()][n:]
-        assert model.expansion
         self.output = Output(model.expansion, [*map(Input, range(n)), *defaults], route)
 
     def value(self, point):

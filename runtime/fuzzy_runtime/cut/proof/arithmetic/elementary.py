@@ -149,7 +149,6 @@ ELEMENTARY = by_name(
         "operator.pos numpy.positive builtins.float numpy.float64": lambda x: x,
         "math.fma": lambda x, y, z: x * y + z,
         "numpy.square": lambda x: x * x,
-        "numpy.reciprocal": lambda x: 1 / x,
         "math.sqrt numpy.sqrt": sqrt,
         "math.cbrt numpy.cbrt scipy.special.cbrt": monotone("cbrt", _cbrt),
         "math.hypot": length,

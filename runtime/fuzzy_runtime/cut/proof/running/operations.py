@@ -7,6 +7,7 @@ import dataclasses
 import logging
 import math
 import operator
+import sys
 import warnings
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -17,7 +18,7 @@ import numpy as np
 
 from ....rules import table_slope
 from ....rules.table import dotted_name
-from ....structure import is_branch, leaves
+from ....structure import is_branch, leaves, map_leaves
 from ..arithmetic import intervals
 from ..arithmetic.elementary import ELEMENTARY, by_name, length, power
 from ..arithmetic.intervals import Interval, Obstacle, Rounded, enclosed, is_constant, rounded
@@ -55,6 +56,19 @@ class _Text:
     def __bool__(self) -> NoReturn:
         raise Obstacle("a text made of a measured value is used")
 
+    def __eq__(self, other: object) -> NoReturn:  # Which also keeps it from being a key.
+        raise Obstacle("a text made of a measured value is compared")
+
+
+def _text(write: Callable[..., Any], *arguments: Any, **keywords: Any) -> _Text:
+    """It is written once with stand-ins, since a wrong format is a failure of the model."""
+
+    def stand_in(route: object, leaf: Any) -> Any:
+        return 1.0 if isinstance(leaf, Interval) else "" if isinstance(leaf, _Text) else leaf
+
+    write(*map_leaves(stand_in, arguments), **map_leaves(stand_in, keywords))
+    return _Text()
+
 
 def _total(terms: Sequence[Any], start: Any = 0, *, axis: int = 0) -> Interval:
     return reduce(intervals.add, map(enclosed, terms), enclosed(start))
@@ -90,9 +104,9 @@ def _not_followed(user: str, measured: Sequence[Any]) -> Obstacle:
     return Obstacle(f"{user} is given a measured value, and has no form for intervals", inputs)
 
 
-def _shows(function: Any) -> bool:
+def _shows(function: Any, keywords: dict[str, Any]) -> bool:
     if function is print or function is warnings.warn:
-        return True
+        return any(keywords.get("file") is each for each in (None, sys.stdout, sys.stderr))
     name = getattr(function, "__name__", None)
     is_method = isinstance(getattr(function, "__self__", None), logging.Logger)
     return name in _LOGS and (is_method or function is getattr(logging, name))
@@ -131,16 +145,18 @@ class Operations:
         self.spend, self.derivative = path.spend, path.derivative
         self._own: dict[int, Any] = {}  # The containers that this run has made, and so may change.
         self._calls = 0
-        self._uses_numpy = self._has_arrays = False
+        self._has_flags = self._has_arrays = False
 
     def binary(self, name: str, left: Any, right: Any) -> Any:
         if not (isinstance(left, Interval) or isinstance(right, Interval)):
             return self._of_plain(name, left, right)
-        if name in _ARITHMETIC and not isinstance(left, str):
+        if isinstance(left, str):
+            return _text(getattr(operator, name), left, right)
+        if name in _ARITHMETIC:
             result = _ARITHMETIC[name](enclosed(left), enclosed(right))
             return self._difference(result, left, right) if name == "sub" and self.path.forks else result
-        if name == "mod" and isinstance(left, str):
-            return _Text()
+        if name == "pow":
+            return power(left, right)
         return self.call(getattr(operator, name), left, right)
 
     def _difference(self, result: Interval, left: Any, right: Any) -> Interval:
@@ -157,16 +173,21 @@ class Operations:
             is_finite = is_rounded and math.isfinite(number) and math.isfinite(left) and math.isfinite(right)
             return _constant(name, left, right, number) if is_finite else number
         if isinstance(left, str | _Text) and (_measured_in(left) or _measured_in(right)):
-            return _Text()
+            return _text(getattr(operator, name), left, right)
         if not {type(left), type(right)} <= {list, tuple, int}:
             self.plain((left, right))
         result = getattr(operator, name)(left, right)
         return self.own(result) if type(result) is list else result
 
+    def flag(self, outcome: Any) -> Any:
+        """The outcome of a comparison that is kept, and not only tested."""
+        self._has_flags |= bool(self.path.outcomes)
+        return outcome
+
     def _check_flags(self) -> None:
         """True + True is 2 in Python and True in numpy, and an interval does not keep whose number it is."""
-        if self.path.outcomes and self._uses_numpy:
-            raise Obstacle("the outcomes of numpy's comparisons are computed with")
+        if self._has_flags:
+            raise Obstacle("the outcomes of comparisons are added, inverted or compared by `is`")
 
     def in_place(self, name: str, left: Any, right: Any) -> Any:
         if is_constant(left) and not isinstance(left, np.ndarray) or isinstance(left, Interval | _Text | str | tuple):
@@ -180,7 +201,7 @@ class Operations:
             return self.call(getattr(operator, name), operand)
         if type(operand) is Rounded and name != "invert":
             return operand if name == "pos" else rounded(-operand, -operand.bounds)
-        if type(operand) is bool:
+        if type(operand) is bool and name == "invert":
             self._check_flags()
         return getattr(operator, name)(self.plain(operand))
 
@@ -204,6 +225,14 @@ class Operations:
             return kind == "Eq"
         return self.path.compare(kind, left, right, guess=guess)
 
+    def chain(self, kinds: str, left: Any, *others: Callable[[], Any]) -> Any:
+        """a < b < c"""
+        outcome = True
+        for kind, other in zip(kinds.split(), others, strict=True):
+            if not (outcome := self.compare(kind, left, left := other())):
+                break
+        return outcome
+
     def _is(self, left: Any, right: Any) -> bool:
         if type(left) is type(right) is bool:
             self._check_flags()
@@ -216,11 +245,12 @@ class Operations:
             return any(self.compare("Eq", item, each) for each in table)
         return self.plain(item) in self.plain(table)
 
-    def exact_test(self, test: Callable[[], bool]) -> bool:
-        """The test of a conditional expression. The model's own are exact, so any other is some derivative's."""
-        decisions = len(self.path.outcomes)
-        outcome = test()
-        if len(self.path.outcomes) > decisions:
+    def decisions(self) -> int:
+        return len(self.path.outcomes)
+
+    def exact_test(self, decisions_before: int, outcome: bool) -> bool:
+        """The test of a conditional expression, which the derivatives take to be exact."""
+        if self.decisions() > decisions_before:
             self.path.jump()
         return outcome
 
@@ -252,9 +282,9 @@ class Operations:
 
     def formatted(self, value: Any, conversion: int, layout: Any) -> Any:
         """One field of an f-string."""
-        if _measured_in((value, layout)):
-            return _Text()
-        return format(_CONVERSIONS[conversion](value) if conversion in _CONVERSIONS else value, layout)
+        if conversion in _CONVERSIONS:
+            value = self.call(_CONVERSIONS[conversion], value)
+        return self.call(format, value, self.plain(layout))
 
     def joined(self, *pieces: Any) -> Any:
         return _Text() if _measured_in(pieces) else "".join(pieces)
@@ -264,10 +294,9 @@ class Operations:
 
     def call(self, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
         name = dotted_name(function) or ""
-        self._uses_numpy |= name.startswith(("numpy", "scipy"))
         if name in _SMOOTH and len(arguments) == 1 and isinstance(arguments[0], Interval) and not keywords:
             return _SMOOTH[name](arguments[0])
-        if _shows(function):
+        if _shows(function, keywords):
             return None
         if isinstance(function, partial) and function.func == self._as_array:
             return function(*arguments, **keywords)
@@ -288,7 +317,8 @@ class Operations:
         if name in _POWERS:
             return power(*arguments, **keywords)
         if name in CORNERS:
-            return CORNERS[name](self.path, *arguments, **keywords)
+            result = CORNERS[name](self.path, *arguments, **keywords)
+            return self.flag(result) if type(result) is bool else result
         if function is table_slope:
             return corners.table_slope(self.path, *arguments)
         if name in _OF_SEQUENCES:
@@ -298,7 +328,7 @@ class Operations:
         if name in ("builtins.len", "builtins.list", "builtins.tuple", "builtins.dict") or _only_stores(function):
             return self.own(function(*arguments, **keywords))
         if name in _TEXTS or (isinstance(getattr(function, "__self__", None), str) and function.__name__ == "format"):
-            return _Text()
+            return _text(function, *arguments, **keywords)
         if arguments and isinstance(arguments[0], Interval):
             if name in _AS_ARRAY:
                 return self._as_array(*arguments, **keywords)
@@ -339,7 +369,7 @@ class Operations:
                     raise
         if name in _MAKE_CONTAINERS:
             self.own(result)
-        elif not (name or self.path.in_derivative):
+        elif not (name.startswith("math.") or self.path.in_derivative):
             self._check_repeats(function, result)
         return result
 
@@ -355,7 +385,9 @@ class Operations:
         numbers = [leaf for _, leaf in leaves(result) if isinstance(leaf, float | int | str | np.number | np.ndarray)]
         answer = [each.tobytes() if isinstance(each, np.ndarray) else repr(each) for each in numbers]
         if self.path.work.answers.setdefault((tuple(self.path.outcomes), self._calls), answer) != answer:
-            raise Obstacle(f"`{getattr(function, '__name__', 'a function')}` gives different results from run to run")
+            called = getattr(function, "__name__", "a function")
+            self.path.work.unrepeatable = Obstacle(f"`{called}` gives different results from run to run")
+            raise self.path.work.unrepeatable
 
 
 def _is_not_finite(number: Any) -> bool:

@@ -27,6 +27,7 @@ class Work:
     limit: int
     done: int = 0
     answers: dict[tuple[Outcomes, int], Any] = field(default_factory=dict)  # Of the functions that are not followed.
+    unrepeatable: Obstacle | None = None  # Kept here, since an obstacle may end no more than one run.
 
     @property
     def is_spent(self) -> bool:

@@ -70,10 +70,12 @@ class Program:
             raise Obstacle("the text of the generated module is gone, or has changed since it was imported")
         self.definition, self.parameters = found, code.co_varnames[: code.co_argcount]
         self.locals = {*code.co_varnames, *code.co_cellvars}
-        self.roles = roles_of(found, lambda call: helper.roles.reaches if (helper := self.helper(call)) else 0)
+        own_lines = self.lines[found.lineno - 1 : found.end_lineno]
+        quoted = "".join(line for line in own_lines if _PLACE.match(line))
+        self.roles = roles_of(found, quoted, lambda call: helper.roles.reaches if (helper := self.helper(call)) else 0)
         self.objects: list[Any] = []
         # The rewriting is done on a copy, which keeps the lines' numbers.
-        own_text = "\n" * (found.lineno - 1) + "".join(self.lines[found.lineno - 1 : found.end_lineno])
+        own_text = "\n" * (found.lineno - 1) + "".join(own_lines)
         rewritten = _Rewriting(self, self.roles).function(ast.parse(own_text).body[0])
         maker = ast.parse("def make(a, b): pass")
         assert isinstance(outer := maker.body[0], ast.FunctionDef)
@@ -169,7 +171,7 @@ class _Rewriting(ast.NodeTransformer):
             case ast.UnaryOp(ast.Not() as kind, operand):
                 return ast.UnaryOp(kind, self._test(operand, guess))
             case ast.Compare():
-                return self.visit_Compare(node, guess)
+                return self._comparison(node, guess)
         return _do("truth", self.visit(node), guess)
 
     # Statements
@@ -248,18 +250,22 @@ class _Rewriting(ast.NodeTransformer):
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.AST:
         return self.generic_visit(node)  # Its operands are flags or exact. An interval refuses to be tested.
 
-    def visit_Compare(self, node: ast.Compare, guess: bool = False) -> ast.expr:
-        sides = [self.visit(each) for each in (node.left, *node.comparators)]
-        if any(isinstance(each, ast.NamedExpr) for side in node.comparators[:-1] for each in ast.walk(side)):
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        return _do("flag", self._comparison(node))
+
+    def _comparison(self, node: ast.Compare, guess: bool = False) -> ast.expr:
+        kinds, left = " ".join(type(each).__name__ for each in node.ops), self.visit(node.left)
+        if len(node.ops) == 1:
+            return _do("compare", kinds, left, self.visit(node.comparators[0]), guess)
+        if any(isinstance(each, ast.NamedExpr) for side in node.comparators for each in ast.walk(side)):
             return _do("fail", "a chain of comparisons assigns a variable")
-        links = [_do("compare", type(kind).__name__, *sides[at : at + 2], guess) for at, kind in enumerate(node.ops)]
-        return links[0] if len(links) == 1 else ast.BoolOp(ast.And(), [*links])
+        return _do("chain", kinds, left, *(_later(self.visit(each)) for each in node.comparators))
 
     def visit_IfExp(self, node: ast.IfExp) -> ast.AST:
         test = self._test(node.test, self.in_derivative)
         is_slope_of_abs = self.in_derivative and _is_slope_of_abs(node)
         choice = ast.IfExp(
-            test if self.in_derivative else _do("exact_test", _later(test)),
+            test if self.in_derivative else _do("exact_test", _do("decisions"), test),
             self.visit(node.body),
             self.visit(node.orelse),
         )
@@ -268,7 +274,7 @@ class _Rewriting(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.AST:
         if helper := self.program.helper(node):
             given = [self.visit(each) for each in node.args[: len(node.args) - helper.roles.reaches]]
-            half_widths = [ast.Constant(None)] * helper.roles.reaches
+            half_widths = [ast.Constant(0.0)] * helper.roles.reaches
             return ast.Call(self._object(helper.run), [_name(_OPERATIONS), *given, *half_widths], [])
         self.generic_visit(node)
         return ast.Call(_do("call").func, [node.func, *node.args], node.keywords)

@@ -8,6 +8,7 @@ import ast
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 _GENERATED = re.compile(r"(partial_)?d.*_d|c2?_|reach_|undecided")
@@ -40,8 +41,8 @@ def returned(statement: ast.Return) -> list[ast.expr]:
     return statement.value.elts
 
 
-def roles_of(function: ast.FunctionDef, reaches_of: Callable[[ast.Call], int]) -> Roles:
-    """`reaches_of` counts the half-widths that a call passes to a helper."""
+def roles_of(function: ast.FunctionDef, quoted: str, reaches_of: Callable[[ast.Call], int]) -> Roles:
+    """`quoted` are the model's lines, from the comments. `reaches_of` counts the half-widths that a call passes."""
     has_flag = _has_flag(function)
     sources: dict[str, set[str]] = defaultdict(set)  # What each variable is computed from.
     own, derivatives, deciding = set[str](), set[str](), set[str]()
@@ -69,12 +70,15 @@ def roles_of(function: ast.FunctionDef, reaches_of: Callable[[ast.Call], int]) -
 
     visit(function, own)
     derivatives = set(_behind(derivatives, sources))
-    deciding = set(filter(_GENERATED.match, _behind(deciding, sources)))  # A decision also reads the model's values.
+    # A decision also reads the model's values, and here only their names set them apart.
+    look_alikes = tuple(filter(_GENERATED.match, re.findall(r"\w+", quoted)))
+    deciding = {name for name in _behind(deciding, sources) if _GENERATED.match(name)}
+    deciding = {name for name in deciding if not name.startswith(look_alikes)}
     # The generator leaves nothing unused, but the model may, and that can still fail.
     own = set(_behind(own | (sources.keys() - derivatives - deciding), sources))
     orders = {name: 2 if name.startswith(_SECOND) else 1 for name in derivatives & sources.keys() - own}
     unwanted = deciding - derivatives - own
-    reaches = sum(each.arg in unwanted and each.arg.startswith("reach_") for each in function.args.args)
+    reaches = len(list(takewhile(lambda each: each.arg in unwanted, reversed(function.args.args))))
     return Roles(orders, unwanted, has_flag, reaches)
 
 
