@@ -81,7 +81,7 @@ class ExactCut:
         return self._shaped([each.coverage for each in self._findings])
 
     def _shaped(self, rows: Any, own_shape: tuple[int, ...] = ()) -> Any:
-        shaped = np.reshape(rows, self._shape + own_shape)
+        shaped = np.asarray(rows).reshape(self._shape + own_shape)
         return shaped if shaped.ndim else float(shaped)
 
     def _witness(self, problem: Problem, way: int) -> dict[str, Any]:

@@ -34,7 +34,6 @@ class Record:
         self.failed: Failed | None = None  # The failure that is nearest to the middle.
         self.middle_value = value
         self.spread = 0.0  # The width after the first survey.
-        self.runs = 0
 
     @property
     def width(self) -> float:
@@ -62,7 +61,6 @@ class Record:
         return slopes if slopes is not None and np.isfinite(slopes).all() else None
 
     def _run(self, place: Floats, inputs: Floats) -> float:
-        self.runs += 1
         try:
             value = float(self.function(inputs)[self.output])
             if not math.isfinite(value):

@@ -1,8 +1,8 @@
 """The search for both ends of one output's cut. It works as hard as the model proves to need.
 
     every model                                  a survey of the region, and a climb from the tangent plane's top
-    a slope may change its sign                  climbs from the Hessian's directions and the survey's best places
-    an open decision, or no parabola fits        a wide survey, secants, more climbs, and a scan of each axis
+    a slope may change its sign                  a climb from the best top of the second-order polynomial, or parabola
+    an open decision, or it does not fit         a wide survey, secants, more climbs, and a scan of each axis
     those gained, or the end has a slope left    climbs by secants, evolution, and a close scan
 
 All of it is seeded and limited by counts, so a result repeats.
@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from ..method.derivatives import Derivatives, Floats
-from ..method.matrices import SMALL
+from ..method.matrices import SMALL, finite
 from . import explore
 from .climb import climb
 from .record import WAYS, Record, heights
@@ -22,7 +22,8 @@ from .record import WAYS, Record, heights
 _SURVEY = 16
 _WIDE_SURVEY = 256
 _POINTS_ON_A_LINE = 48
-_STARTS = 2
+_STARTS = 6
+_PARABOLA_STEPS = 8
 _MOST_SECANTS = 2_000  # Coordinates.
 _SECANT_STEPS = (0.3, 0.1, 0.02, 1e-3)
 _MOST_EVOLVED = 64  # Coordinates.
@@ -39,7 +40,7 @@ class Search:
 
     def __init__(self, record: Record, derivatives: Derivatives, gradient: Floats, is_undecided: bool) -> None:
         self.record, self.space, self.derivatives = record, record.space, derivatives
-        self.gradient, self.slopes = gradient, self.space.slopes(gradient)
+        self.slopes = self.space.slopes(gradient)
         self.is_undecided = is_undecided
         self.chance = np.random.default_rng(0)
         self.places, self.values = np.zeros((0, self.space.size)), np.zeros(0)  # All that were surveyed.
@@ -58,8 +59,7 @@ class Search:
         fits = self._fits_parabola()
         if not self._keeps_its_signs():
             self.is_simple = False
-            self._climb_from_curvature()
-            self._climb_from_survey()
+            self._climb_from_parabola()
         if fits and not self.is_undecided and record.failed is None and all(map(self._is_level, WAYS)):
             return
         self.is_simple = False
@@ -112,31 +112,42 @@ class Search:
 
     # Where else to look
 
-    def _climb_from_curvature(self) -> None:
-        """Start along the directions in which the model curves most, to each side."""
+    def _climb_from_parabola(self) -> None:
+        """The parabola's tops are found from many starts at once, and with no run. The model then judges them."""
         space = self.space
-        if space.size <= SMALL:
-            basis = np.eye(space.size)
-        else:  # A Krylov space holds the directions of the extreme eigenvalues, nearly.
-            blocks = [self.chance.standard_normal((2, space.size))]
-            for _ in range(8):
-                blocks.append(np.linalg.qr(np.nan_to_num(self._hessian_times(blocks[-1])).T)[0].T)
-            basis = np.linalg.qr(np.concatenate(blocks).T)[0].T
-        hessian = self._hessian_times(basis) @ basis.T
-        if not np.isfinite(hessian).all():
-            return
-        curvatures, directions = np.linalg.eigh(hessian)
-        for way, at in zip(WAYS, (0, -1), strict=True):
-            if way * curvatures[at] > 0:
-                # The slopes settle whatever the direction leaves open.
-                rise = abs(curvatures[at]) * math.sqrt(space.size) * (directions[:, at] @ basis)
-                for side in (1, -1):
-                    climb(self.record, way, space.farthest(side * rise + way * self.slopes, self.places[1]))
+        curved = [space.farthest(side * each, self.places[1]) for each in self._most_curved() for side in (1, -1)]
+        starts = np.vstack([self.places[:_SURVEY:2], *curved])
+        places, ways = np.concatenate([starts, starts]), np.repeat(WAYS, len(starts))[:, None]
+        slopes = ways * (self.slopes + self._hessian_times(places))
+        for _ in range(_PARABOLA_STEPS):
+            moves = space.farthest(slopes, places) - places
+            changes = ways * self._hessian_times(moves)
+            rise, curvature = ((each * moves).sum(axis=1, keepdims=True) for each in (slopes, changes))
+            if not rise.max() > _ALWAYS_FITS * self.record.spread:
+                break
+            shares = np.where(rise + curvature < 0, np.clip(rise / -curvature, 0, 1), 1.0)
+            places, slopes = places + shares * moves, slopes + shares * changes
+        self._survey(places[np.isfinite(places).all(axis=1)])
+        for way in WAYS:
+            self.climb_from_end(way)
 
-    def _climb_from_survey(self, first: int = 0, count: int = _STARTS) -> None:
+    def _most_curved(self) -> Floats:
+        """The eigenvectors of the Hessian's least and greatest eigenvalues."""
+        size = self.space.size
+        if size <= SMALL:
+            basis = np.eye(size)
+        else:  # A Krylov space nearly holds them.
+            blocks = [self.chance.standard_normal((2, size))]
+            for _ in range(8):
+                blocks.append(np.linalg.qr(finite(self._hessian_times(blocks[-1])).T)[0].T)
+            basis = np.linalg.qr(np.concatenate(blocks).T)[0].T
+        directions = np.linalg.eigh(finite(self._hessian_times(basis) @ basis.T))[1]
+        return np.asarray(directions[:, [0, -1]].T @ basis)
+
+    def _climb_from_survey(self, first: int) -> None:
         for way in WAYS:
             surveyed = heights(way, self.values[first:])
-            for at in np.argsort(-surveyed, kind="stable")[:count].tolist():
+            for at in np.argsort(-surveyed, kind="stable")[:_STARTS].tolist():
                 climb(self.record, way, self.places[first + at], float(surveyed[at]))
 
     def _search_widely(self) -> None:
@@ -149,7 +160,7 @@ class Search:
         if space.size <= _MOST_SECANTS:
             directions.append(explore.secants(record, space.middle, 1.0))
         self._survey(np.array([space.farthest(side * each, space.middle) for each in directions for side in (1, -1)]))
-        self._climb_from_survey(first, 3 * _STARTS)
+        self._climb_from_survey(first)
         for way in WAYS:
             explore.scan(record, way, self.chance)
             self.climb_from_end(way)

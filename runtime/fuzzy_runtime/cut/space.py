@@ -68,8 +68,8 @@ class Space:
     def farthest(self, slopes: Floats, otherwise: Floats) -> Floats:
         """Where a linear function with these slopes is greatest. What it does not depend on is as in `otherwise`."""
         place = np.where(slopes > 0, self.upper, np.where(slopes < 0, self.lower, otherwise))
-        if length := math.hypot(*slopes[self.ball].tolist()):
-            place[self.ball] = slopes[self.ball] / length
+        length = np.hypot.reduce(slopes[..., self.ball], axis=-1, keepdims=True, initial=0.0)
+        np.divide(slopes[..., self.ball], length, out=place[..., self.ball], where=length > 0)
         return place
 
     def sample(self, chance: np.random.Generator, count: int) -> Floats:
