@@ -18,6 +18,8 @@ SHORT = 0.01  # A coverage that is so far under 1 − α is noted.
 _NEAR = 0.003  # A rough estimate that is no further under it needs no better one.
 _TRIALS = 4096
 _PILOT_TRIALS = 512
+_FEWEST_TRIALS = 256
+_MOST_DRAWS = 2**23  # So very many inputs get fewer trials.
 _LINES = 8
 _MOST_NUMBERS = 2**20  # That are drawn at once.
 _NORMAL = NormalDist()
@@ -29,7 +31,8 @@ def is_surely_enough(record: Record, radius: float, wanted: float, is_simple: bo
         return True  # The ellipsoid itself has the probability.
     if is_simple and 1 - sum(_tail(record, way, radius) for way in WAYS) >= wanted - _NEAR:
         return True
-    return estimate(record, radius, _PILOT_TRIALS) >= wanted - _NEAR
+    has_pilot = _PILOT_TRIALS * record.space.size < _MOST_DRAWS
+    return has_pilot and estimate(record, radius, _PILOT_TRIALS) >= wanted - _NEAR
 
 
 def estimate(record: Record, radius: float, trials: int = _TRIALS) -> float:
@@ -37,6 +40,7 @@ def estimate(record: Record, radius: float, trials: int = _TRIALS) -> float:
     space = record.space
     if not space.region.rank or not radius:
         return 1.0
+    trials = min(trials, max(_MOST_DRAWS // space.size, _FEWEST_TRIALS))
     ends = {record.best[way].place[space.box].tobytes(): record.best[way].place for way in WAYS}
     return min(_share_within(record, end, radius, trials) for end in ends.values())
 

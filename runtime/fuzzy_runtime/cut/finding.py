@@ -21,7 +21,8 @@ from .space import Space
 
 _NOISE = 1e-6  # Of a half-width. Less than this is put down to the model's own rounding.
 _SOLVER_NOISE = 1e-3
-_MOST_INPUTS_SHOWN = 8
+_SUMMATION = 1e-12  # Of the value. A traced run may add in another order.
+_MOST_SHOWN = 8  # Inputs.
 
 
 class Level(NamedTuple):
@@ -72,7 +73,8 @@ class Problem:
         inputs, reach = self.evaluation.inputs, self.space.reach
         uncertain = np.flatnonzero(reach)
         moved = abs(values - inputs.value)[uncertain] / reach[uncertain]
-        shown = np.sort(uncertain[np.argsort(-moved, kind="stable")[:_MOST_INPUTS_SHOWN]]).tolist()
+        count = len(moved) if len(moved) <= _MOST_SHOWN else np.clip(np.count_nonzero(moved), 1, _MOST_SHOWN)
+        shown = np.sort(uncertain[np.argsort(-moved, kind="stable")[:count]]).tolist()
         text = ", ".join(f"{inputs.name(at)} = {_to_its_error(values[at], reach[at])}" for at in shown)
         return text + (f" and {len(uncertain) - len(shown)} more inputs" if len(uncertain) > len(shown) else "")
 
@@ -83,6 +85,9 @@ class Finding:
         if not math.isfinite(value):
             raise PropagationError(f"{evaluation.where}: the result is not a finite number, so there is no exact cut.")
         self.problem, self.output, self.where = problem, output, evaluation.where
+        weighted_inputs = (evaluation.c[[output]] @ finite(abs(evaluation.inputs.value)))[0]
+        self._rounding = float(rounding_error(value, weighted_inputs))
+        self._require_same_value(value)
         self.record = Record(problem.function, problem.space, output, value)
         gradient = finite(dense(evaluation.g[[output]])[0])
         # A call knows of the decisions within its own errors only.
@@ -95,12 +100,19 @@ class Finding:
     def end(self, way: int) -> float:
         return way * self.record.best[way].height
 
+    def _require_same_value(self, value: float) -> None:
+        evaluation = self.problem.evaluation
+        first, half_width = evaluation.values[self.output], evaluation.half_width[self.output]
+        if not abs(value - first) <= self._rounding + _SOLVER_NOISE * half_width + _SUMMATION * abs(value):
+            raise PropagationError(
+                f"{self.where}: the model now gives {value:.9g} where it gave {first:.9g}, so there is no exact cut. "
+                "It has state or chance in it, or has used up an iterator. Pass such numbers in as plain arguments."
+            )
+
     # The proof
 
     def _prove(self) -> str | None:
         """Sets `proved`, or returns the reason."""
-        if not self.is_repeatable:
-            return "the model does not repeat its value"
         if traced := [stage for stage in self.problem.function.stages if not stage.expansion]:
             return f"only expanded code can be run on intervals, and the model at {traced[0].call.where} was traced"
         from .proof import Attained, prove
@@ -125,16 +137,10 @@ class Finding:
 
     # What has to be said
 
-    @cached_property
-    def _noise(self) -> float:
-        evaluation, stages = self.problem.evaluation, self.problem.function.stages
-        weighted_inputs = (evaluation.c[[self.output]] @ finite(abs(evaluation.inputs.value)))[0]
-        share = _SOLVER_NOISE if any(stage.grounds.has_solver for stage in stages) else _NOISE
-        return float(rounding_error(evaluation.values[self.output], weighted_inputs) + share * self.record.width / 2)
-
     @property
-    def is_repeatable(self) -> bool:
-        return bool(abs(self.problem.values[self.output] - self.problem.evaluation.values[self.output]) <= self._noise)
+    def _noise(self) -> float:
+        has_solver = any(stage.grounds.has_solver for stage in self.problem.function.stages)
+        return self._rounding + (_SOLVER_NOISE if has_solver else _NOISE) * self.record.width / 2
 
     @property
     def exceeds_interval(self) -> bool:
@@ -154,12 +160,6 @@ class Finding:
     @cached_property
     def warnings(self) -> list[str]:
         texts, record, described = [], self.record, self.problem.described
-        if not self.is_repeatable:
-            texts.append(
-                f"{self.where}: the model now gives {self.problem.values[self.output]:.9g} where it gave "
-                f"{self.problem.evaluation.values[self.output]:.9g}, so this cut may not be that result's. It has "
-                "state or chance in it. Pass such numbers in as arguments."
-            )
         if record.failed:
             texts.append(
                 f"{record.failed.text} within the inputs' errors, at {described(record.failed.inputs)}. The exact cut "

@@ -26,7 +26,7 @@ _STARTS = 6
 _PARABOLA_STEPS = 8
 _MOST_SECANTS = 2_000  # Coordinates.
 _SECANT_STEPS = (0.3, 0.1, 0.02, 1e-3)
-_MOST_EVOLVED = 64  # Coordinates.
+_MANY = 64  # Coordinates. Among more, places that are drawn at random are all alike, and far from any top.
 
 # Shares of the cut's width.
 _NEGLIGIBLE = 1e-5
@@ -145,9 +145,10 @@ class Search:
         return np.asarray(directions[:, [0, -1]].T @ basis)
 
     def _climb_from_survey(self, first: int) -> None:
+        count = _STARTS if self.space.size <= _MANY else 2
         for way in WAYS:
             surveyed = heights(way, self.values[first:])
-            for at in np.argsort(-surveyed, kind="stable")[:_STARTS].tolist():
+            for at in np.argsort(-surveyed, kind="stable")[:count].tolist():
                 climb(self.record, way, self.places[first + at], float(surveyed[at]))
 
     def _search_widely(self) -> None:
@@ -173,10 +174,11 @@ class Search:
             level = record.level[way]  # Secants are no evidence of a top.
             climb(record, way, place, height, secants, most_steps=max(1, min(6, 400 // size)))
             record.level[way] = level
-        if size <= _MOST_EVOLVED:
+        if is_small := size <= _MANY:
+            self._survey(self.space.sample(self.chance, 2 * _WIDE_SURVEY))
             explore.evolve(record, way, self.chance, self.places, heights(way, self.values))
         self.climb_from_end(way)
-        explore.scan(record, way, self.chance, closely=not self._is_level(way))
+        explore.scan(record, way, self.chance, closely=is_small and not self._is_level(way))
         self.climb_from_end(way)
 
     def climb_from_end(self, way: int) -> None:

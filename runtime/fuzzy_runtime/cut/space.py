@@ -73,14 +73,15 @@ class Space:
         return place
 
     def sample(self, chance: np.random.Generator, count: int) -> Floats:
-        """Places at random: half of them at corners of the box and on the ellipsoid's surface, and half inside."""
+        """Places at random: half at corners of the box and on the ellipsoid, the rest on faces or inside."""
         shares = chance.random((count, self.size))
         shares[::2] = shares[::2].round()
+        shares[3::4] = np.clip(2 * shares[3::4] - 0.5, 0, 1)
         places: Floats = self.lower + shares * (self.upper - self.lower)
         if rank := self.region.rank:
             z = chance.standard_normal((count, rank))
             z /= np.sqrt((z * z).sum(axis=1, keepdims=True))
-            z[1::2] *= chance.random((count // 2, 1)) ** (1 / min(rank, 3))
+            z[1::4] *= chance.random((len(z[1::4]), 1)) ** (1 / min(rank, 3))
             places[:, self.ball] = z
         return places
 

@@ -76,6 +76,41 @@ def test_for_a_linear_model_it_is_the_papers_interval(load, norm, alpha, order):
     assert cut.warnings == []
 
 
+def test_asymmetric_bounds_are_taken_as_they_are(load):
+    module = load("def f(x, y):\n    return y / x\ndef total(x):\n    return np.sum(x)")
+    result = module.f(Measurement.from_bounds(1, 4, value=1), Measurement.from_bounds(1.5, 2.25, value=2, std=0.5 / Z))
+    cut = result.exact_cut()
+    assert (cut.low, cut.high) == pytest.approx((1 / 4, 2.75)) and cut.proved == pytest.approx((1 / 4, 2.75), abs=0.01)
+    assert (cut.at_low["x"], cut.at_high["x"], cut.warnings) == (4, 1, [])
+    cut = module.total(Measurement.from_bounds([0, 1], [3, 5], value=[1, 4.5])).exact_cut()
+    assert (cut.low, cut.high) == (1, 8)
+
+
+def test_a_correlation_within_an_array_counts(load):
+    cut = load("def f(x):\n    return np.sum(x)").f(Measurement(np.zeros(90), std=1, correlation=0.5)).exact_cut()
+    assert cut.high == pytest.approx(Z * math.sqrt(90 + 0.5 * 90 * 89))
+
+
+def test_the_fixtures_are_proved_closely(fixtures):
+    for name in ("end_gauge", "mass", "orifice", "comparison_loss"):
+        cut = fixture_result(fixtures, name).exact_cut()
+        assert cut.proved[0] <= cut.low < cut.high <= cut.proved[1] <= cut.proved[0] + 1.02 * (cut.high - cut.low)
+
+
+def test_a_chain_is_proved_as_one_model(load):
+    module = load(
+        "def first(x, k):\n    return x * k, math.exp(x)\ndef second(a, b, x):\n    return a / x + math.log(b)"
+    )
+    x = box(2, 1)
+    cut = module.second(*module.first(x, k=3), x).exact_cut()
+    assert (cut.low, cut.high) == pytest.approx((4, 6)) and cut.proved == pytest.approx((4, 6), abs=0.02)
+
+
+def test_the_proof_finds_a_peak_that_the_search_misses(load):
+    cut = load("def f(x):\n    return x + 2 * math.exp(-((x - 0.7) ** 2) * 1e7)").f(box(0, 1)).exact_cut()
+    assert cut.high == pytest.approx(2.7) and cut.proved[1] == pytest.approx(2.7, abs=0.02) and cut.exceeds_interval
+
+
 # Witnesses
 
 
@@ -232,12 +267,12 @@ def test_a_mildly_curved_model_is_run_a_few_dozen_times_for_all_its_notes(load):
     assert len(module.runs) < 80
 
 
-def test_a_model_that_has_changed_since_is_warned_of(load):
+def test_a_model_that_has_changed_since_has_none(load):
     module = load("gain = [2.0]\ndef f(x):\n    return gain[0] * x")
     result = module.f(box(1, 0.1))
     module.gain[0] = 3.0
-    cut = result.exact_cut()
-    assert cut.proved is None and "now gives 3 where it gave 2" in cut.warnings[0]
+    with pytest.raises(PropagationError, match="now gives 3 where it gave 2, so there is no exact cut"):
+        result.exact_cut()
 
 
 def test_the_runs_leave_no_mark(load, capsys, caplog, recwarn):

@@ -11,7 +11,7 @@ INPUTS = """
     [inputs]
     x = { value = 1.5, systematic = 0.2, std = 0.02, dof = 5 }
     y = { value = 2.0, std = 0.05, systematic = 0.01 }
-    z = { value = 0.0, systematic = 0.1 }
+    z = { value = 0.0, bounds = [-0.1, 0.03] }
 """
 
 
@@ -78,5 +78,5 @@ def test_an_end_that_the_original_does_not_take_fails(verify, monkeypatch):
 
 def test_a_proof_that_a_sample_escapes_fails(verify, monkeypatch):
     monkeypatch.setattr(finding.Search, "run", lambda search: None)
-    monkeypatch.setattr(proof, "prove", lambda *_: proof.Proof((1.7, 2.2)))
+    monkeypatch.setattr(proof, "prove", lambda *_: proof.Proof((1.7, 2.1)))
     assert failure_of(verify(MODEL, INPUTS))["quantity"] == "the proof of the exact cut of f[0]"
