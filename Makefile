@@ -20,6 +20,7 @@ mutants: .venv/dev
 
 bench: .venv/bench
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/cut.py --sample 150
 
 golden: .venv/product
 	$(BIN)/fuzzy-transpile fixtures/*/model.py

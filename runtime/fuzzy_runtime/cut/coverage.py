@@ -22,6 +22,8 @@ _FEWEST_TRIALS = 256
 _MOST_DRAWS = 2**23  # So very many inputs get fewer trials.
 _LINES = 8
 _MOST_NUMBERS = 2**20  # That are drawn at once.
+# The first few errors go round their quantiles in irrational steps, which fills the space more evenly than chance.
+_STEPS = np.sqrt([2, 3, 5, 7, 11, 13])
 _NORMAL = NormalDist()
 
 
@@ -50,8 +52,11 @@ def _share_within(record: Record, end: Floats, radius: float, trials: int) -> fl
     chance, direction = np.random.default_rng(0), _direction(record, end)
     room = 1e-9 * record.width
     low, high, count = -record.best[LOW].height - room, record.best[HIGH].height + room, 0
-    for along in np.array_split(_quantiles(trials), 1 + trials * record.space.size // _MOST_NUMBERS):
-        errors = _across(chance, len(along), direction) + np.outer(along, direction)
+    quantiles, steps = _quantiles(trials), _STEPS[: len(direction)]
+    for numbers in np.array_split(np.arange(trials), 1 + trials * record.space.size // _MOST_NUMBERS):
+        errors = chance.standard_normal((len(numbers), len(direction)))
+        errors[:, : len(steps)] = quantiles[(trials * (np.outer(numbers + 0.5, steps) % 1)).astype(int)]
+        errors = _across(errors, direction) + np.outer(quantiles[numbers], direction)
         values = _values(record, end, errors / radius)
         count += int(np.count_nonzero((low <= values) & (values <= high)))
     return count / trials
@@ -64,7 +69,7 @@ def _tail(record: Record, way: int, radius: float) -> float:
     """
     height, end, _ = record.best[way]
     direction = _direction(record, end)
-    across = _across(np.random.default_rng(0), _LINES, direction) / radius
+    across = _across(np.random.default_rng(0).standard_normal((_LINES, len(direction))), direction) / radius
     heights = way * _values(record, end, np.concatenate([[0 * direction], direction + across, direction - across]))
     rise = height - heights[0]
     if not (rise > 0 and np.isfinite(heights).all()):
@@ -79,8 +84,7 @@ def _direction(record: Record, end: Floats) -> Floats:
     return np.asarray(z / math.hypot(*z.tolist()))
 
 
-def _across(chance: np.random.Generator, count: int, direction: Floats) -> Floats:
-    errors = chance.standard_normal((count, len(direction)))
+def _across(errors: Floats, direction: Floats) -> Floats:
     return np.asarray(errors - np.outer(errors @ direction, direction))
 
 

@@ -85,5 +85,7 @@ def _is_sum(evaluation: "Evaluation", row: int, first: _Term, second: _Term) -> 
     """In a sum, the sensitivities stay as they are where one term gains what the other loses. In a · b they do not."""
     moves = np.zeros((evaluation.inputs.n, 2))
     moves[first.columns, 0], moves[second.columns, 1] = 1.0, math.copysign(1.0, first.slope * second.slope)
-    changes = moves.T @ np.where((moves[:, :1] != 0) | (moves[:, 1:] != 0), evaluation.derivatives.hessian_times(row, moves), 0.0)
+    changes = moves.T @ np.where(
+        (moves[:, :1] != 0) | (moves[:, 1:] != 0), evaluation.derivatives.hessian_times(row, moves), 0.0
+    )
     return bool(np.isnan(changes).any() or np.allclose(changes, changes[0, 0], rtol=1e-9, atol=0))

@@ -243,7 +243,7 @@ def test_rounding_is_not_taken_for_a_missed_range(load):
 @pytest.mark.parametrize("count", [2, 3, 40])
 def test_a_short_coverage_is_noted(load, count):
     cut = load("def f(x):\n    return np.sum(x**2)").f(normal(np.zeros(count), 0.005)).exact_cut()
-    assert cut.coverage == pytest.approx(stats.chi2.cdf(Z**2, count), abs=0.015)
+    assert cut.coverage == pytest.approx(stats.chi2.cdf(Z**2, count), abs=0.005)
     assert f"coverage is about {100 * cut.coverage:.0f} %, not 95 %" in cut.notes[-1] and cut.warnings == []
 
 
