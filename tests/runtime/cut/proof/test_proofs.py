@@ -94,15 +94,16 @@ REFUSED = {
     "not a number": (["if x > 1.9:", "    return math.nan", "return x"], "a value may overflow, or be undefined"),
     "unknown function": (["return np.sinc(x)"], "model.py:4: `sinc` is given a measured value"),
     "type": (["y = max(x, 0)", "return y if isinstance(y, float) else 9.0"], "model.py:5: the type of a computed value"),
+    "identity": (["return 9.0 if min(x, 1) is ONE else x"], "model.py:4: two numbers are compared by `is`"),
     "numpy's flags": (["return x - 9.0 * ((np.exp(x) > 2) + (np.exp(x) > 3))"], "model.py:4: the outcomes of comparisons"),
-    "endless loop": (["while x < 0:", "    x = x * 0.5", "return x"], "model.py:4: the number of passes"),
+    "endless loop": (["while x < 0:", "    x = x * 0.5", "return x"], "model.py:4: the errors allow too many ways"),
 }  # fmt: skip
 
 
 @pytest.mark.parametrize("name", REFUSED)
 def test_a_model_that_may_fail_has_a_reason(case, name):
     lines, reason = REFUSED[name]
-    proof = case(model("x", *lines), [0.5], 1.5).proof(most_work=100_000)
+    proof = case(model("x", *lines) + "ONE = 1", [0.5], 1.5).proof(most_work=100_000)
     assert proof.enclosure is None and proof.reason.startswith(reason)
 
 
@@ -141,6 +142,8 @@ def test_prints_and_logs_are_left_out(case, capsys, caplog):
         ("y - x if x > 0 else y + 5", ([0.5, 0], 1), -2.5, 6),
         ("-(x - y) ** 2 + 0.1 * x", ([0, 0], 1), -4.1, 0.1),
         ("math.sqrt(x) * 0.5 + y * (1 - y)", ([0, 0.5], [0, 0.5]), 0, 0.25),
+        ("x * y", ([2, 3], 0), 6, 6),
+        ("2 * x", ([2, 3], 1, 1, np.eye(2)), 0, 8),
         ("math.log10(x) + 0 * y", ([10, 0], 9), 0, math.log10(19)),
     ],
 )

@@ -1,126 +1,25 @@
-"""What the operators and calls of generated code mean in a run on intervals.
+"""What the operators of generated code mean in a run on intervals."""
 
-An interval is given only to the functions that are known here. Any other gets plain values, or stops the run.
-"""
-
-import dataclasses
-import logging
 import math
 import operator
-import sys
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from fractions import Fraction
-from functools import partial, reduce
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 
-from ....rules import table_slope
-from ....rules.table import dotted_name
-from ....structure import is_branch, leaves, map_leaves
 from ..arithmetic import intervals
-from ..arithmetic.elementary import ELEMENTARY, by_name, length, power
+from ..arithmetic.elementary import power
 from ..arithmetic.intervals import Interval, Obstacle, Rounded, enclosed, is_constant, rounded
-from ..arithmetic.special import SPECIAL
-from . import corners
-from .corners import CORNERS, Absolute, Chosen
-from .path import Path
+from .calls import Calls
+from .corners import Absolute, Chosen
+from .texts import Text, measured_in, text_of
 
-_SMOOTH = ELEMENTARY | SPECIAL
-_POWERS = {"operator.pow", "builtins.pow", "math.pow", "numpy.power", "numpy.float_power"}
 _ARITHMETIC = {"add": intervals.add, "sub": intervals.subtract, "mul": intervals.multiply, "truediv": intervals.divide}
 _COMPARISONS = {"Lt": "lt", "LtE": "le", "Gt": "gt", "GtE": "ge", "Eq": "eq", "NotEq": "ne"}
-_MUTABLE = (list, dict, set, bytearray, np.ndarray)
-_MAKE_CONTAINERS = {"builtins.list", "builtins.dict", "builtins.set", "builtins.sorted", "numpy.zeros", "numpy.ones"}
-_READ_ONLY = {"get", "copy", "count", "index", "items", "keys", "values"}
-_MOVE_ITEMS = {"append", "extend", "insert", "pop", "copy", "get"}  # They never look at what they move.
-_TEXTS = {"builtins.str", "builtins.repr", "builtins.format"}
-_CONVERSIONS: dict[int, Callable[[Any], str]] = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
-_LOGS = {"debug", "info", "warning", "error"}
-_NUMBER_TYPES = (float, int, np.float64)  # What an interval may stand for: max(x, 0) is 0 or a float.
-_AS_ARRAY = {f"numpy.{name}" for name in ("array", "asarray", "asanyarray", "copy", "squeeze")}
 _SAME_BY_METHOD = ("astype", "copy", "item", "squeeze")
-_OF_ANY_NUMBER = {
-    **{f"{home}.{name}": name == "isfinite" for home in ("math", "numpy") for name in ("isnan", "isinf", "isfinite")},
-    "builtins.callable": False,
-    "numpy.ndim": 0,
-    "numpy.size": 1,
-    "numpy.shape": (),
-}
-
-
-class _Text:
-    """A text made of a measured value. It can be shown or returned, and nothing else."""
-
-    def __bool__(self) -> NoReturn:
-        raise Obstacle("a text made of a measured value is used")
-
-    def __eq__(self, other: object) -> NoReturn:  # Which also keeps it from being a key.
-        raise Obstacle("a text made of a measured value is compared")
-
-
-def _text(write: Callable[..., Any], *arguments: Any, **keywords: Any) -> _Text:
-    """It is written once with stand-ins, since a wrong format is a failure of the model."""
-
-    def stand_in(route: object, leaf: Any) -> Any:
-        return 1.0 if isinstance(leaf, Interval) else "" if isinstance(leaf, _Text) else leaf
-
-    write(*map_leaves(stand_in, arguments), **map_leaves(stand_in, keywords))
-    return _Text()
-
-
-def _total(terms: Sequence[Any], start: Any = 0, *, axis: int = 0) -> Interval:
-    return reduce(intervals.add, map(enclosed, terms), enclosed(start))
-
-
-def _polynomial(p: Sequence[Any], x: Any) -> Interval:
-    return reduce(lambda value, coefficient: value * enclosed(x) + coefficient, p, enclosed(0))
-
-
-_OF_SEQUENCES = by_name(
-    {
-        "builtins.sum": _total,
-        "math.fsum numpy.sum": lambda terms, *, axis=0: _total(terms),
-        "numpy.mean statistics.mean statistics.fmean": lambda terms, *, axis=0: _total(terms) / len(terms),
-        "numpy.linalg.norm": lambda sides, *, axis=0: length(*map(enclosed, sides)),
-        "math.dist": lambda p, q: length(*(enclosed(a) - b for a, b in zip(p, q, strict=True))),
-        "math.sumprod": lambda p, q: _total([enclosed(a) * b for a, b in zip(p, q, strict=True)]),
-        "numpy.polyval": _polynomial,
-    }
-)
-
-
-def _measured_in(value: Any) -> list[Any]:
-    if isinstance(value, Interval | _Text):
-        return [value]
-    if not is_branch(value) or isinstance(value, type):
-        return []
-    return [leaf for _, leaf in leaves(value) if isinstance(leaf, Interval | _Text)]
-
-
-def _not_followed(user: str, measured: Sequence[Any]) -> Obstacle:
-    inputs = reduce(operator.or_, (getattr(each, "inputs", 0) for each in measured), 0)
-    return Obstacle(f"{user} is given a measured value, and has no form for intervals", inputs)
-
-
-def _shows(function: Any, keywords: dict[str, Any]) -> bool:
-    if function is print or function is warnings.warn:
-        return any(keywords.get("file") is each for each in (None, sys.stdout, sys.stderr))
-    name = getattr(function, "__name__", None)
-    is_method = isinstance(getattr(function, "__self__", None), logging.Logger)
-    return name in _LOGS and (is_method or function is getattr(logging, name))
-
-
-def _only_stores(kind: Any) -> bool:
-    """Whether it is a named tuple or a dataclass whose constructor Python has written."""
-    if not isinstance(kind, type) or hasattr(kind, "__post_init__"):
-        return False
-    is_named_tuple = issubclass(kind, tuple) and hasattr(kind, "_fields")
-    if not (is_named_tuple or dataclasses.is_dataclass(kind)):
-        return False
-    constructor = kind.__new__ if is_named_tuple else getattr(kind, "__init__")  # noqa: B009
-    return bool(getattr(getattr(constructor, "__code__", None), "co_filename", "") == "<string>")
+_CONVERSIONS: dict[int, Callable[[Any], str]] = {ord("s"): str, ord("r"): repr, ord("a"): ascii}
 
 
 def _constant(name: str, left: Any, right: Any, number: float) -> float:
@@ -137,21 +36,14 @@ def _constant(name: str, left: Any, right: Any, number: float) -> float:
     return rounded(number, bounds)
 
 
-class Operations:
+class Operations(Calls):
     """The rewritten statements call these methods in place of their own operators and calls."""
-
-    def __init__(self, path: Path, inputs: Sequence[Interval]) -> None:
-        self.path, self.inputs = path, inputs
-        self.spend, self.derivative = path.spend, path.derivative
-        self._own: dict[int, Any] = {}  # The containers that this run has made, and so may change.
-        self._calls = 0
-        self._has_flags = self._has_arrays = False
 
     def binary(self, name: str, left: Any, right: Any) -> Any:
         if not (isinstance(left, Interval) or isinstance(right, Interval)):
             return self._of_plain(name, left, right)
         if isinstance(left, str):
-            return _text(getattr(operator, name), left, right)
+            return text_of(getattr(operator, name), left, right)
         if name in _ARITHMETIC:
             result = _ARITHMETIC[name](enclosed(left), enclosed(right))
             return self._difference(result, left, right) if name == "sub" and self.path.forks else result
@@ -172,17 +64,12 @@ class Operations:
             is_rounded = isinstance(number, float) and (name in _ARITHMETIC or name == "pow")
             is_finite = is_rounded and math.isfinite(number) and math.isfinite(left) and math.isfinite(right)
             return _constant(name, left, right, number) if is_finite else number
-        if isinstance(left, str | _Text) and (_measured_in(left) or _measured_in(right)):
-            return _text(getattr(operator, name), left, right)
+        if isinstance(left, str | Text) and (measured_in(left) or measured_in(right)):
+            return text_of(getattr(operator, name), left, right)
         if not {type(left), type(right)} <= {list, tuple, int}:
             self.plain((left, right))
         result = getattr(operator, name)(left, right)
         return self.own(result) if type(result) is list else result
-
-    def flag(self, outcome: Any) -> Any:
-        """The outcome of a comparison that is kept, and not only tested."""
-        self._has_flags |= bool(self.path.outcomes)
-        return outcome
 
     def _check_flags(self) -> None:
         """True + True is 2 in Python and True in numpy, and an interval does not keep whose number it is."""
@@ -190,7 +77,7 @@ class Operations:
             raise Obstacle("the outcomes of comparisons are added, inverted or compared by `is`")
 
     def in_place(self, name: str, left: Any, right: Any) -> Any:
-        if is_constant(left) and not isinstance(left, np.ndarray) or isinstance(left, Interval | _Text | str | tuple):
+        if is_constant(left) and not isinstance(left, np.ndarray) or isinstance(left, Interval | Text | str | tuple):
             return self.binary(name, left, right)
         if type(left) is not list:
             self.plain(right)
@@ -204,9 +91,6 @@ class Operations:
         if type(operand) is bool and name == "invert":
             self._check_flags()
         return getattr(operator, name)(self.plain(operand))
-
-    def truth(self, value: Any, guess: bool = False) -> bool:
-        return self.path.compare("NotEq", value, 0, guess=guess) if isinstance(value, Interval) else bool(value)
 
     def compare(self, kind: str, left: Any, right: Any, guess: bool = False) -> Any:
         if kind in ("Is", "IsNot"):
@@ -236,12 +120,12 @@ class Operations:
     def _is(self, left: Any, right: Any) -> bool:
         if type(left) is type(right) is bool:
             self._check_flags()
-        elif all(isinstance(each, Interval | float | _Text) for each in (left, right)):
+        elif all(map(_may_be_made_anew, (left, right))) and not type(left) is type(right) is int:
             raise Obstacle("two numbers are compared by `is`")
         return left is right
 
     def _contains(self, table: Any, item: Any) -> bool:
-        if type(table) in (list, tuple, dict, set, frozenset) and (_measured_in(item) or _measured_in(table)):
+        if type(table) in (list, tuple, dict, set, frozenset) and (measured_in(item) or measured_in(table)):
             return any(self.compare("Eq", item, each) for each in table)
         return self.plain(item) in self.plain(table)
 
@@ -257,22 +141,8 @@ class Operations:
     def slope_of_abs(self, result: Any, formula: Callable[[], Any]) -> Any:
         return result.sign if isinstance(result, Absolute) else formula()
 
-    def plain(self, value: Any, user: str = "an operation") -> Any:
-        if measured := _measured_in(value):
-            raise _not_followed(user, measured)
-        return value
-
-    def own(self, container: Any) -> Any:
-        self._own[id(container)] = container
-        return container
-
-    def changed(self, container: Any) -> Any:
-        if id(container) not in self._own:
-            raise Obstacle("the model changes something that may outlast its call")
-        return container
-
     def attribute(self, owner: Any, name: str) -> Any:
-        if not isinstance(owner, Interval | _Text):
+        if not isinstance(owner, Interval | Text):
             return getattr(owner, name)
         if isinstance(owner, Interval) and name == "real":
             return owner
@@ -287,107 +157,16 @@ class Operations:
         return self.call(format, value, self.plain(layout))
 
     def joined(self, *pieces: Any) -> Any:
-        return _Text() if _measured_in(pieces) else "".join(pieces)
+        return Text() if measured_in(pieces) else "".join(pieces)
 
     def fail(self, what: str) -> NoReturn:
         raise Obstacle(what)
 
-    def call(self, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
-        name = dotted_name(function) or ""
-        if name in _SMOOTH and len(arguments) == 1 and isinstance(arguments[0], Interval) and not keywords:
-            return _SMOOTH[name](arguments[0])
-        if _shows(function, keywords):
-            return None
-        if isinstance(function, partial) and function.func == self._as_array:
-            return function(*arguments, **keywords)
-        owner = getattr(function, "__self__", None)
-        if isinstance(owner, _MUTABLE) and not isinstance(owner, np.ndarray):
-            if function.__name__ not in _READ_ONLY:
-                self.changed(owner)
-            if type(owner) in (list, dict) and function.__name__ in _MOVE_ITEMS:
-                result = function(*arguments, **keywords)
-                return self.own(result) if function.__name__ == "copy" else result
-        if any(map(_measured_in, (owner, *arguments, *keywords.values()))):
-            return self._of_measured(name, function, arguments, keywords)
-        return self._of_constants(name, function, arguments, keywords)
 
-    def _of_measured(self, name: str, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
-        if name in _SMOOTH and not keywords:
-            return _SMOOTH[name](*map(enclosed, arguments))
-        if name in _POWERS:
-            return power(*arguments, **keywords)
-        if name in CORNERS:
-            result = CORNERS[name](self.path, *arguments, **keywords)
-            return self.flag(result) if type(result) is bool else result
-        if function is table_slope:
-            return corners.table_slope(self.path, *arguments)
-        if name in _OF_SEQUENCES:
-            return _OF_SEQUENCES[name](*arguments, **keywords)
-        if name == "builtins.bool":
-            return self.truth(*arguments)
-        if name in ("builtins.len", "builtins.list", "builtins.tuple", "builtins.dict") or _only_stores(function):
-            return self.own(function(*arguments, **keywords))
-        if name in _TEXTS or (isinstance(getattr(function, "__self__", None), str) and function.__name__ == "format"):
-            return _text(function, *arguments, **keywords)
-        if arguments and isinstance(arguments[0], Interval):
-            if name in _AS_ARRAY:
-                return self._as_array(*arguments, **keywords)
-            if name in _OF_ANY_NUMBER and len(arguments) == 1:
-                return _OF_ANY_NUMBER[name]
-            if name in ("builtins.isinstance", "builtins.type", "builtins.hasattr", "numpy.isscalar"):
-                return self._of_type(function, *arguments)
-        called = getattr(function, "__name__", type(function).__name__)
-        raise _not_followed(f"`{called}`", _measured_in((arguments, keywords)))
-
-    def _as_array(self, number: Interval, dtype: Any = float) -> Interval:
-        """An array of no dimension, or its item, is the same number."""
-        if dtype is not float and dtype is not np.float64:
-            raise Obstacle("a measured value is converted to another type")
-        self._has_arrays = True
-        return number
-
-    def _of_type(self, test: Any, number: Interval, *options: Any) -> Any:
-        """An input is a float. Of any other number, the answer must be the same for all that it may be."""
-        kinds = (float,) if any(number is each for each in self.inputs) else _NUMBER_TYPES
-        answers = {test(kind(1), *self.plain(options)) for kind in kinds}
-        if len(answers) > 1 or self._has_arrays:
-            raise Obstacle("the type of a computed value is tested")
-        return answers.pop()
-
-    def _of_constants(self, name: str, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
-        if name == "numpy.polyder" and self.path.in_derivative:
-            return self._derived_polynomial(*arguments)
-        result = function(*(float(each) if type(each) is Rounded else each for each in arguments), **keywords)
-        is_enclosable = (name in _SMOOTH or name in _POWERS) and not keywords and all(map(is_constant, arguments))
-        if is_enclosable and isinstance(result, float) and math.isfinite(result):
-            try:
-                return rounded(
-                    result, power(*arguments) if name in _POWERS else _SMOOTH[name](*map(enclosed, arguments))
-                )
-            except Obstacle:
-                if self.path.in_derivative:  # Elsewhere it is a constant of the model, as any function's result is.
-                    raise
-        if name in _MAKE_CONTAINERS:
-            self.own(result)
-        elif not (name.startswith("math.") or self.path.in_derivative):
-            self._check_repeats(function, result)
-        return result
-
-    def _derived_polynomial(self, coefficients: Sequence[Any], times: int = 1) -> list[Any]:
-        for _ in range(times):
-            degree = len(coefficients) - 1
-            coefficients = [enclosed(each) * (degree - at) for at, each in enumerate(coefficients[:-1])]
-        return list(coefficients)
-
-    def _check_repeats(self, function: Any, result: Any) -> None:
-        """On one path, each call must give in every run what it gave in the first."""
-        self._calls += 1
-        numbers = [leaf for _, leaf in leaves(result) if isinstance(leaf, float | int | str | np.number | np.ndarray)]
-        answer = [each.tobytes() if isinstance(each, np.ndarray) else repr(each) for each in numbers]
-        if self.path.work.answers.setdefault((tuple(self.path.outcomes), self._calls), answer) != answer:
-            called = getattr(function, "__name__", "a function")
-            self.path.work.unrepeatable = Obstacle(f"`{called}` gives different results from run to run")
-            raise self.path.work.unrepeatable
+def _may_be_made_anew(value: Any) -> bool:
+    """Whether its identity here may differ from that in the model, where min(x, LIMIT) can be LIMIT itself."""
+    is_number = is_constant(value) and type(value) is not bool and not _is_not_finite(value)
+    return is_number or isinstance(value, Interval | Text)
 
 
 def _is_not_finite(number: Any) -> bool:

@@ -14,7 +14,7 @@ from ..arithmetic.intervals import Interval, Obstacle, Rounded, enclosed, hull
 
 T = TypeVar("T")
 Outcomes = tuple[Any, ...]
-_MOST_FORKS = 40  # On one path. More means a loop that intervals cannot bring to its end.
+_MOST_PATHS = 24  # Through one box. A smaller box has fewer, but for a loop that intervals cannot bring to its end.
 
 # The signs of a - b for which each comparison holds.
 SIGNS = {"Lt": {-1}, "LtE": {-1, 0}, "Gt": {1}, "GtE": {0, 1}, "Eq": {0}, "NotEq": {-1, 1}}
@@ -44,7 +44,9 @@ class Work:
 
 
 class Path:
-    def __init__(self, work: Work, order: int, start: Outcomes = (), *, follows: bool = False) -> None:
+    def __init__(self, work: Work, order: int, start: Outcomes = (), *, follows: bool = False, known: int = 0) -> None:
+        """`known` counts the other paths through the same box that have been found."""
+        self.known = known
         self.work, self.start, self.follows = work, start, follows
         self.order = order  # The highest derivatives that are wanted.
         self.outcomes: list[Any] = []
@@ -59,7 +61,7 @@ class Path:
     def spend(self, operations: int) -> None:
         self.work.done += operations
         if self.work.is_spent:
-            raise Obstacle("the limit of work was reached")
+            raise Obstacle("running the model on intervals takes more than the limit of work")
 
     @property
     def in_derivative(self) -> bool:
@@ -81,10 +83,10 @@ class Path:
         outcome: T = self.start[at] if self.follows or at < len(self.start) else possible[0]
         if len(possible) > 1 and not self.follows:
             self.forks, self.undecided, self.order = self.forks + 1, self.undecided | inputs, 0
-            if self.forks > _MOST_FORKS:
-                raise Obstacle("the number of passes or of branches that the errors allow has no bound in sight")
             if at >= len(self.start):
                 self.others += [(*self.outcomes, other) for other in possible[1:]]
+                if self.known + len(self.others) >= _MOST_PATHS:
+                    raise Obstacle("the errors allow too many ways through the code")
         self.outcomes.append(outcome)
         return outcome
 
