@@ -8,13 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fuzzy_runtime import Measurement
-from fuzzy_runtime.rounding import (
+from fuzzy_runtime.rounding import rounded
+from fuzzy_runtime.rounding.forms import (
     degrees_of_freedom,
+    digits_to_place_of,
+    figure,
     formatted,
     numerical_tolerance,
     percent,
-    rounded,
-    significant,
     to_place_of,
 )
 
@@ -162,13 +163,14 @@ def test_which_uncertainty_each_form_shows(load):
 
 
 def test_numbers_by_themselves():
-    assert [significant(each) for each in (0.0996, 1234, 2.5e-7, 0.0, math.inf)] == [
-        "0.10",
-        "1200",
-        "2.5e-07",
+    assert [figure(each, 3) for each in (0.1245, 1254, -2.5e-7, -0.0, math.inf)] == [
+        "0.125",
+        "1250",
+        "-2.5e-07",
         "0",
         "inf",
     ]
+    assert digits_to_place_of(742.9, 0.02, 4) == len("74290000")
     assert [to_place_of(each, 0.0754, 3) for each in (1.08345, -1e-9)] == ["1.0835", "0.0000"]
     assert to_place_of(1.23456e-20, 1e-23) == "1.2346e-20"
     assert [percent(each) for each in (0.6626, 0.996, 1e-9, 1)] == ["66 %", "99.6 %", "under 0.01 %", "over 99.99 %"]

@@ -12,6 +12,7 @@ from ..method.evaluation import Evaluation
 from ..method.matrices import dense, finite
 from ..method.probe import rounding_error
 from ..method.settings import settings, student
+from ..rounding.forms import digits_to_place_of
 from . import coverage
 from .function import Failure, Function, quietly
 from .record import HIGH, LOW, WAYS, Record
@@ -205,7 +206,7 @@ class Finding:
 
 def _to_its_error(value: float, error: float) -> str:
     """A value to the fourth digit of its error."""
-    if not (value and 0 < error < math.inf):
+    if not (value and math.isfinite(value) and 0 < error < math.inf):
         return f"{value + 0:.9g}"
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 4
+    digits = digits_to_place_of(value, error, 4)
     return f"{value:.{min(max(digits, 3), 17)}g}"

@@ -50,6 +50,8 @@ def conformity(gum: Gum, result: Result, low: float | None, high: float | None) 
         f"{100 * (1 - risk):.10g} %, does not conform if that is at most {100 * risk:.10g} %, and is otherwise "
         f"undecided. The probability is from {distribution_of(gum)}, by JCGM 106, clause 7."
     )
+    if gum.simulation is not None:
+        rule = " ".join([rule, *gum.simulation.notes])
     if obstacle := _obstacle(gum, result):
         return Conformity(probability, "undecided", f"{rule} {obstacle}")
     decision = "conforms" if probability >= 1 - risk else "does not conform" if probability <= risk else "undecided"

@@ -11,7 +11,7 @@ _AS_GOOD_AS_INFINITE = 1e6
 def distribution_of(gum: Gum) -> str:
     """What the coverage factor and the probability of conformity both come from."""
     if gum.simulation is not None:
-        return f"the distribution from {gum.simulation.trials:,} Monte Carlo trials (JCGM 101)"
+        return f"the distribution of {gum.simulation.trials:,} Monte Carlo trials"
     if gum.coverage_factor == STUDENT and gum.dof < _AS_GOOD_AS_INFINITE:
         dof = int(whole_dof(gum.dof))
         return f"a t-distribution with {dof:,} effective {'degree' if dof == 1 else 'degrees'} of freedom"

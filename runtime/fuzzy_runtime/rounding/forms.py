@@ -16,11 +16,16 @@ _SPEC = re.compile(
 _DIGITS = re.compile(r"(?:\.(?P<digits>[1-9]\d?))?u(?P<notation>[ef]?)|")
 
 
-def significant(number: float, digits: int = 2) -> str:
-    """An uncertainty by itself, with its trailing zeros: `0.10`, `2.5e-07`."""
-    if not (number and math.isfinite(number)):
-        return f"{number + 0:g}"
-    return alone(to_digits(number, digits))
+def figure(number: float, digits: int) -> str:
+    """Up to so many digits, with no power of ten where the number is shorter without: 1250, not 1.25e+03."""
+    near = float(to_digits(number, digits)) if math.isfinite(number) else number
+    text = f"{near:z.{digits}g}"
+    return f"{near:.0f}" if "e+" in text and abs(near) < 1e6 else text
+
+
+def digits_to_place_of(size: float, error: float, digits: int) -> int:
+    """How many digits a number of this `size` needs to reach the last of `digits` digits of `error`."""
+    return to_digits(size, 17).adjusted() - to_digits(error, 17).adjusted() + digits
 
 
 def to_place_of(value: float, error: float, digits: int = 2) -> str:

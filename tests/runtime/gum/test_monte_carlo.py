@@ -58,7 +58,7 @@ def test_the_additive_model_of_jcgm_101_9_2(model):
     normal = model.total(*(Measurement(0, std=1) for _ in range(4))).gum.monte_carlo()
     assert (normal.std, *normal.shortest) == approx((2, -3.92, 3.92), abs=0.03) and normal.gum_passes is True
     wide = model.total(*rectangles(*np.sqrt(3) * np.array([1, 1, 1, 10]))).gum.monte_carlo()
-    assert wide.symmetric == approx((-17.0, 17.0), abs=0.1) and wide.gum_interval == approx((-19.9, 19.9), abs=0.01)
+    assert wide.symmetric == approx((-17.0, 17.0), abs=0.05) and wide.gum_interval == approx((-19.9, 19.9), abs=0.01)
     assert (wide.tolerance, wide.gum_passes) == (0.5, False)
 
 
@@ -80,7 +80,8 @@ def test_the_identity_passes_at_any_scale(model, value, std):
     assert found.std == approx(std, rel=0.1 if value == 1e9 else 0.01, abs=0)  # Floats near 1e9 are 1e-7 apart.
 
 
-def test_it_makes_the_trials_that_two_digits_need(model):
+def test_it_makes_the_trials_that_two_digits_need(model, monkeypatch):
+    monkeypatch.setattr(procedure, "_FEW_STEPS", 0)
     # δ is u/20 for the first, and u/100 for the second.
     few, many = (model.same(Measurement(0, systematic=math.sqrt(3) * u)).gum.monte_carlo().trials for u in (1, 5))
     assert few == 100_000 and 500_000 <= many <= 2_000_000

@@ -1,11 +1,11 @@
 """A calibration for programs as JSON, and the same for people at a terminal."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 from fuzzy_runtime.calibration import Calibration
 from fuzzy_runtime.rounding import rounded
+from fuzzy_runtime.rounding.forms import digits_to_place_of
 from fuzzy_runtime.storage.documents import plain
 
 from ..problems import printable
@@ -46,7 +46,7 @@ def show(content: dict[str, Any], labels: tuple[str, str]) -> None:
     print(printable(f"{count:,} readings of {y}, for {x} from {first:.12g} to {last:.12g}"))
     # Enough digits that the printed lines are the corridor's, to a thousandth of its width.
     size = abs(content["lower"]["a"]) + abs(content["lower"]["b"]) * max(abs(first), abs(last))
-    digits = min(max(math.ceil(math.log10(size / max(content["width"]))) + 4, 6), 17)
+    digits = min(max(digits_to_place_of(size, max(content["width"]), 4), 6), 17)
     for key in ("lower", "upper"):
         a, b = content[key].values()
         print(f"  {key} line   y = {a:.{digits}g} {'-' if b < 0 else '+'} {abs(b):.{digits}g} x")

@@ -8,13 +8,13 @@ from typing import Any
 from fuzzy_runtime import PropagationError, Result
 from fuzzy_runtime.cut.exact import ExactCut
 from fuzzy_runtime.gum.monte_carlo.work import steps_of
-from fuzzy_runtime.rounding import numerical_tolerance, to_place_of
+from fuzzy_runtime.rounding.forms import figure, numerical_tolerance, to_place_of
 
 from ..evaluate.loaded_model import LoadedModel, Output, by_position
 from ..evaluate.user_code import running
 from ..problems import counted
 from .stated import values_of
-from .words import figure, span, with_unit
+from .words import span, with_unit
 
 _MOST_CUTS = 25
 _MOST_STEPS = 60_000_000  # Lines of Python: a few seconds.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from fuzzy_runtime.rounding import percent
+from fuzzy_runtime.rounding.forms import percent
 
 from ..evaluate.loaded_model import LoadedModel
 from .budget.tables import correlation_table, fuzzy_table, gum_table

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fuzzy_runtime.gum.monte_carlo import MonteCarlo
-from fuzzy_runtime.rounding import to_place_of
+from fuzzy_runtime.rounding.forms import to_place_of
 
 from ..evaluate.loaded_model import Output
 from ..problems import counted, printable

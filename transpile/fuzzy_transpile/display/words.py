@@ -4,7 +4,7 @@ import math
 
 from fuzzy_runtime import Fit
 from fuzzy_runtime.gum import Gum
-from fuzzy_runtime.rounding import degrees_of_freedom, to_place_of
+from fuzzy_runtime.rounding.forms import degrees_of_freedom, figure, to_place_of
 
 from ..problems import counted, printable
 
@@ -18,12 +18,6 @@ def with_unit(text: str, unit: str | None) -> str:
 def amount(number: float, unit: str | None = None) -> str:
     """An uncertainty, or a part of one."""
     return with_unit(figure(number, 3), unit)
-
-
-def figure(number: float, digits: int) -> str:
-    """So many digits, with no power of ten where the number is shorter without: 1250, not 1.25e+03."""
-    text = f"{number:z.{digits}g}"
-    return f"{float(text):.0f}" if "e+" in text and abs(number) < 1e6 else text
 
 
 def estimate(value: float, error: float, unit: str | None = None) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from fuzzy_runtime import Measurement, Model, PropagationError, Result
 from fuzzy_runtime.calling.arguments import own_objects
-from fuzzy_runtime.gum.monte_carlo import Progress
+from fuzzy_runtime.gum.monte_carlo import MonteCarlo, Progress
 
 from ..compiler.pipeline import chosen_functions, only_function
 from ..evaluate.loaded_model import LoadedModel, Output, by_position, chosen_settings
@@ -25,7 +25,7 @@ from .files import Files
 from .findings import Verdict, is_note
 from .function import judge
 from .guards import deep_recursion, without_side_effects
-from .independent.monte_carlo import Summary, simulate
+from .independent.monte_carlo import simulate
 from .points import call, nothing_to_check
 from .records import closed, opened
 from .subject import Subject
@@ -38,7 +38,7 @@ class Audit:
     passed_over: dict[str, str] = field(default_factory=dict)  # Functions with nothing to check, and why.
     case: LoadedModel | None = None  # The function that the inputs file is for.
     outputs: list[Output] = field(default_factory=list)
-    simulations: list[Summary | None] = field(default_factory=list)  # One for each output, if any.
+    simulations: list[MonteCarlo | None] = field(default_factory=list)  # One for each output, if any.
     cuts: list[CheckedCut] = field(default_factory=list)  # Of the first outputs.
 
     @property

@@ -21,6 +21,7 @@ _MOST_TRIALS = 10_000_000
 _ENOUGH_TRIALS = 1_000_000  # JCGM 101, 7.2.1
 _FIRST_LOOK = 100_000
 _MOST_STEPS = 60_000_000  # A few seconds.
+_FEW_STEPS = 10_000_000  # A model that is so quick starts with enough trials, which steadies the last digit of k.
 _STEPS_BETWEEN_REPORTS = 1_000_000
 _STEPS_OF_A_NUMBER = 0.4  # To draw it, or to sort it.
 _MOST_AT_ONCE = 1_000_000  # numbers
@@ -57,7 +58,8 @@ def propagate(
         affordable = _round_number(min(done + (_MOST_STEPS - spent) / steps(), _MOST_TRIALS, room) + 0.5)
         return max(affordable, FEWEST_TRIALS, done)
 
-    for goal in _goals() if trials is None else [most()]:
+    first_look = _ENOUGH_TRIALS if _ENOUGH_TRIALS * steps() <= _FEW_STEPS else _FIRST_LOOK
+    for goal in _goals(first_look) if trials is None else [most()]:
         while done < min(goal, most()):
             # The size of a part decides which number goes to which input, so it depends on the inputs alone.
             errors = sampler.draw(min(goal - done, max(_MOST_AT_ONCE // (chain.inputs.n + 10), 1)))
@@ -85,9 +87,8 @@ def _check(trials: int | None, seed: int) -> None:
         raise BadValue(f"seed is a whole number that is not negative, not {seed!r}")
 
 
-def _goals() -> Iterator[int]:
+def _goals(goal: int) -> Iterator[int]:
     """The numbers of trials at which the results are looked at."""
-    goal = _FIRST_LOOK
     while True:
         yield from (goal, 2 * goal, 5 * goal)
         goal *= 10

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from fuzzy_runtime.rounding import latex
+from fuzzy_runtime.rounding.forms import latex
 
 from ...problems import printable
 from ..outcome import Outcome

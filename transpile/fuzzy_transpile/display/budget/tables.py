@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from fuzzy_runtime.rounding import degrees_of_freedom
+from fuzzy_runtime.rounding.forms import degrees_of_freedom, figure
 from fuzzy_runtime.views.correlation import correlation_matrix
 
 from ..outcome import Outcome
 from ..stated import Exact
-from ..words import amount, estimate, figure
+from ..words import amount, estimate
 from .figures import Row, fuzzy_rows, gum_rows
 
 _NOTHING = {"", "0", "0.0%", "∞"}

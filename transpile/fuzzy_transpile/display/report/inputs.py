@@ -8,13 +8,13 @@ import numpy as np
 from fuzzy_runtime import Fit
 from fuzzy_runtime.cut.exact import ExactCut
 from fuzzy_runtime.method.inputs import Inputs, element_name
-from fuzzy_runtime.rounding import degrees_of_freedom
+from fuzzy_runtime.rounding.forms import degrees_of_freedom, figure
 from fuzzy_runtime.stating.components import Component
 
 from ...problems import counted
 from ..budget.tables import Column, Table
 from ..stated import Exact
-from ..words import amount, estimate, figure, with_unit
+from ..words import amount, estimate, with_unit
 from .typography import figures
 
 _MOST_ROWS = 60

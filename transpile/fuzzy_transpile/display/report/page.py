@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import Markup
 
 from fuzzy_runtime.generated.origin import digest
-from fuzzy_runtime.rounding import degrees_of_freedom, percent
+from fuzzy_runtime.rounding.forms import degrees_of_freedom, percent
 
 from ...evaluate.loaded_model import LoadedModel
 from ...evaluate.user_code import running

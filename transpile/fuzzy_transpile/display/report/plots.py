@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fuzzy_runtime.rounding import to_place_of
+from fuzzy_runtime.rounding.forms import to_place_of
 
 from ...problems import printable
 from ..outcome import Outcome

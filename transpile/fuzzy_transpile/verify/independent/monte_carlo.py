@@ -18,7 +18,6 @@ from fuzzy_runtime.method.inputs import Inputs
 from ..guards import within
 from ..subject import Subject
 
-Summary = MonteCarlo
 _ENDLESS = 20.0  # Seconds for a number of trials that should take a tenth of one.
 
 
