@@ -96,6 +96,7 @@ def test_it_depends_on_the_seed_and_not_on_the_clock(model, monkeypatch):
         monkeypatch.delattr(time, clock)
     again, other = gum.monte_carlo(), gum.monte_carlo(seed=1, trials=1000)
     monkeypatch.undo()
+    assert np.isin(gum.monte_carlo(trials=1000).sample, first.sample).all()  # More trials only add to fewer.
     assert again == first and other.mean != gum.monte_carlo(trials=1000).mean
 
 

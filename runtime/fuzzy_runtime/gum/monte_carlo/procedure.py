@@ -48,6 +48,7 @@ def propagate(
     if trials is None and chain.steps == math.inf:
         raise PropagationError("the model is too slow for an adaptive Monte Carlo. State the number of trials.")
     parts, done, spent = [chain.outputs(sampler.draw(_PILOT))], _PILOT, 0.0
+    errors = np.zeros((chain.inputs.n, 0))  # Drawn, and not yet used.
     summaries: list[MonteCarlo | None] = [None] * len(results)
     waiting = list(range(len(results)))
 
@@ -61,15 +62,15 @@ def propagate(
     first_look = _ENOUGH_TRIALS if _ENOUGH_TRIALS * steps() <= _FEW_STEPS else _FIRST_LOOK
     for goal in _goals(first_look) if trials is None else [most()]:
         while done < min(goal, most()):
-            # The size of a part decides which number goes to which input, so it depends on the inputs alone.
-            errors = sampler.draw(min(goal - done, max(_MOST_AT_ONCE // (chain.inputs.n + 10), 1)))
-            while errors.shape[1] and done < most():
-                count = max(int(min(_STEPS_BETWEEN_REPORTS / steps(), _MOST_AT_ONCE / chain.numbers_per_trial)), _PILOT)
-                count = min(count, errors.shape[1], most() - done)
-                parts.append(chain.outputs(errors[:, :count]))
-                errors, done, spent = errors[:, count:], done + count, spent + count * steps()
-                if progress:
-                    progress(done, most())
+            if not errors.shape[1]:
+                # The size of a draw decides which number goes to which input, so it must not depend on the goal.
+                errors = sampler.draw(min(done, max(_MOST_AT_ONCE // (chain.inputs.n + 10), 1)))
+            count = int(min(_STEPS_BETWEEN_REPORTS / steps(), _MOST_AT_ONCE / chain.numbers_per_trial))
+            count = min(max(count, _PILOT), errors.shape[1], min(goal, most()) - done)
+            parts.append(chain.outputs(errors[:, :count]))
+            errors, done, spent = errors[:, count:], done + count, spent + count * steps()
+            if progress:
+                progress(done, most())
         parts = [np.concatenate(parts, axis=1)]
         for at in list(waiting):
             summaries[at] = summarised(parts[0][at], results[at], least_dof[at], seed, chain.is_approximate)
