@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ..method.derivatives import Floats
     from ..result import Result
     from .conformity import Conformity
-    from .monte_carlo import MonteCarlo, Progress
+    from .monte_carlo import Progress
 
 STUDENT, MONTE_CARLO = "student", "monte-carlo"
 SEED = 101
@@ -67,7 +67,7 @@ class Gum:
         """
         chosen = checked_factor(coverage_factor)
         if chosen == MONTE_CARLO:
-            return self.from_simulation(self.monte_carlo(trials=trials, seed=seed, progress=progress))
+            return self.from_simulation(self._simulated(trials=trials, seed=seed, progress=progress))
         twin, result = copy.copy(self), self._result
         twin.coverage_factor, twin.simulation = chosen, None
         twin.k = result._shaped(factor_for(chosen, result.alpha, np.ravel(self.dof)))
@@ -89,13 +89,15 @@ class Gum:
         It is adaptive, unless a number of `trials` is given. The same `seed` gives the same figures.
         `progress(done, most)` is called now and then with numbers of trials. An array gives an array of them.
         """
+        return self._simulated(trials=trials, seed=seed, progress=progress, for_coverage_factor=False)
+
+    def _simulated(self, **options: Any) -> Any:
         from .monte_carlo import simulate
 
         if not np.ndim(self.value):
-            return simulate([self._result], trials=trials, seed=seed, progress=progress)[0]
+            return simulate([self._result], **options)[0]
         elements = [self._result[index] for index in np.ndindex(np.shape(self.value))]
-        found: list[MonteCarlo] = simulate(elements, trials=trials, seed=seed, progress=progress)
-        return np.array(found, dtype=object).reshape(np.shape(self.value))
+        return np.array(simulate(elements, **options), dtype=object).reshape(np.shape(self.value))
 
     @property
     def interval(self) -> tuple[Any, Any]:

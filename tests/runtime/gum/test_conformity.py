@@ -29,7 +29,7 @@ def test_the_probability_comes_from_the_factors_distribution(view):
     gum = view(0, std=1, dof=3)
     assert gum.conformity(-2, 2).probability == approx(1 - 2 * stats.t.sf(2, 3))
     assert gum.using(2).conformity(-2, 2).probability == approx(0.9545, abs=1e-4)
-    flat = view(0, systematic=1).using("monte-carlo")
+    flat = view(0, systematic=1).using("monte-carlo", trials=100_000)
     assert flat.conformity(0.5).probability == approx(0.25, abs=0.005)
     assert (flat.conformity(-1, 1).probability, flat.conformity(1.01).decision) == (1, "does not conform")
 

@@ -56,7 +56,8 @@ def test_the_calliper_of_ea_4_02_s10(model):
 
 def test_the_additive_model_of_jcgm_101_9_2(model):
     normal = model.total(*(Measurement(0, std=1) for _ in range(4))).gum.monte_carlo()
-    assert (normal.std, *normal.shortest) == approx((2, -3.92, 3.92), abs=0.03) and normal.gum_passes is True
+    assert (normal.std, *normal.symmetric) == approx((2, -3.92, 3.92), abs=0.02) and normal.gum_passes is True
+    assert normal.shortest == approx((-3.92, 3.92), abs=normal.tolerance)
     wide = model.total(*rectangles(*np.sqrt(3) * np.array([1, 1, 1, 10]))).gum.monte_carlo()
     assert wide.symmetric == approx((-17.0, 17.0), abs=0.05) and wide.gum_interval == approx((-19.9, 19.9), abs=0.01)
     assert (wide.tolerance, wide.gum_passes) == (0.5, False)

@@ -272,6 +272,6 @@ def test_u_and_its_expansion_in_each_row(run, top, model):
 
 
 def test_each_row_may_have_its_factor_from_monte_carlo(run):
-    inputs = 'coverage_factor = "monte-carlo"\n[inputs]\nx = { systematic = "10%" }\n'
+    inputs = 'coverage_factor = "monte-carlo"\n[inputs]\nx = { systematic = "10%", distribution = "triangular" }\n'
     done, rows = run("x\n10\n20\n", inputs, "def f(x):\n    return x\n", "--gum")
-    assert column(rows, "f_U") == approx([0.95, 1.9], rel=0.005) and "slow" in done.err
+    assert column(rows, "f_U") == approx([1 - 0.05**0.5, 2 - 2 * 0.05**0.5], rel=0.005) and "slow" in done.err

@@ -14,6 +14,7 @@ import numpy as np
 from fuzzy_runtime import Measurement, Model, PropagationError, Result
 from fuzzy_runtime.calling.arguments import own_objects
 from fuzzy_runtime.gum.monte_carlo import MonteCarlo, Progress
+from fuzzy_runtime.gum.view import MONTE_CARLO
 
 from ..compiler.pipeline import chosen_functions, only_function
 from ..evaluate.loaded_model import LoadedModel, Output, by_position, chosen_settings
@@ -146,7 +147,15 @@ def _check(
         with running(path, quiet=True), np.errstate(all="ignore"):
             found.cuts = check_cuts(subject, stated, found.outputs, verdict)
             try:
-                found.simulations = simulate(subject, stated, [each.result for each in found.outputs], trials, progress)
+                for_k = case.inputs.coverage_factor == MONTE_CARLO
+                found.simulations = simulate(
+                    subject,
+                    stated,
+                    [each.result for each in found.outputs],
+                    trials,
+                    progress,
+                    for_coverage_factor=for_k,
+                )
             except PropagationError as error:
                 verdict.note(f"There is no Monte Carlo, since {error}")
 

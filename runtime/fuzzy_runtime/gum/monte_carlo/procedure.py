@@ -11,7 +11,7 @@ from ...method.derivatives import Floats
 from ...method.matrices import dense
 from ...result import Result
 from .sampler import Sampler
-from .summary import FEWEST_TRIALS, MonteCarlo, summarised
+from .summary import FEWEST_TRIALS, MonteCarlo, settles_k, summarised
 from .trials import Chain
 
 # It is given the trials that are done, and the most that there will be.
@@ -35,6 +35,8 @@ def propagate(
     trials: int | None,
     seed: int,
     progress: Progress | None,
+    *,
+    for_coverage_factor: bool,
 ) -> list[MonteCarlo | None]:
     """A summary for each of the chain's outputs, the `results`. None where too few trials gave a number."""
     _check(trials, seed)
@@ -74,7 +76,8 @@ def propagate(
         parts = [np.concatenate(parts, axis=1)]
         for at in list(waiting):
             summaries[at] = summarised(parts[0][at], results[at], least_dof[at], seed, chain.is_approximate)
-            if _is_finished(summaries[at]):
+            summary = summaries[at]
+            if summary and _is_finished(summary) and (not for_coverage_factor or settles_k(summary, results[at])):
                 waiting.remove(at)
         if not waiting or done >= most():
             break
@@ -101,10 +104,8 @@ def _round_number(count: float) -> int:
     return int(count) // unit * unit
 
 
-def _is_finished(summary: MonteCarlo | None) -> bool:
+def _is_finished(summary: MonteCarlo) -> bool:
     """Clause 8.2 asks for a fifth of the tolerance. Past a million trials the whole will do, if clause 8 is settled."""
-    if summary is None:
-        return False
     if summary.instability <= 1 / 5:
         return True
     return summary.trials >= _ENOUGH_TRIALS and summary.converged and summary.gum_passes is not None

@@ -101,6 +101,16 @@ def summarised(values: Floats, result: Result, least_dof: float, seed: int, is_a
     )
 
 
+def settles_k(summary: MonteCarlo, result: Result) -> bool:
+    """Whether the coverage factor rounds to the same two decimals all over its sampling error."""
+    sample, std, tail = summary.sample, result.gum.std, result.alpha / 2
+    low, span = _symmetric_places(len(sample), result.alpha)
+    places = min(math.ceil(3 * math.sqrt(len(sample) * tail * (1 - tail))), low)  # Three standard deviations.
+    errors = [(sample[at + places] - sample[at - places]) / 2 for at in (low, low + span)]
+    half_width, error = (sample[low + span] - sample[low]) / 2, math.hypot(*errors) / 2
+    return not std or round((half_width - error) / std, 2) == round((half_width + error) / std, 2)
+
+
 def _symmetric_places(count: int, alpha: float) -> tuple[int, int]:
     """Where the symmetric interval starts among the sorted values, and how many it spans (7.7.1)."""
     span = int((1 - alpha) * count + 0.5)

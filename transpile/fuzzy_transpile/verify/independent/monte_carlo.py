@@ -27,6 +27,8 @@ def simulate(
     results: Sequence[Result],
     trials: int | None,
     progress: Progress | None = None,
+    *,
+    for_coverage_factor: bool = False,
 ) -> list[MonteCarlo | None]:
     """A summary for each result, or None where too few trials gave a number. Raises PropagationError."""
     measured = {name: each for name, each in stated.items() if isinstance(each, Measurement | Result)}
@@ -46,7 +48,7 @@ def simulate(
 
     chain = _WatchedChain(results[0].first_inputs, max(_ENDLESS, 10 * subject.patience))
     chain.add(Function(list(measured.values()), running(subject.plain), running(subject.on_arrays), len(results)))
-    return propagate(chain, results, trials, SEED, progress)
+    return propagate(chain, results, trials, SEED, progress, for_coverage_factor=for_coverage_factor)
 
 
 class _WatchedChain(Chain):
