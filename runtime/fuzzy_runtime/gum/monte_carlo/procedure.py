@@ -49,7 +49,8 @@ def propagate(
 
     if trials is None and chain.steps == math.inf:
         raise PropagationError("the model is too slow for an adaptive Monte Carlo. State the number of trials.")
-    parts, done, spent = [chain.outputs(sampler.draw(_PILOT))], _PILOT, 0.0
+    parts, done = [chain.outputs(sampler.draw(_PILOT))], _PILOT
+    spent = reported = 0.0  # steps
     errors = np.zeros((chain.inputs.n, 0))  # Drawn, and not yet used.
     summaries: list[MonteCarlo | None] = [None] * len(results)
     waiting = list(range(len(results)))
@@ -71,7 +72,8 @@ def propagate(
             count = min(max(count, _PILOT), errors.shape[1], min(goal, most()) - done)
             parts.append(chain.outputs(errors[:, :count]))
             errors, done, spent = errors[:, count:], done + count, spent + count * steps()
-            if progress:
+            if progress and (spent - reported >= _STEPS_BETWEEN_REPORTS or done == min(goal, most())):
+                reported = spent
                 progress(done, most())
         parts = [np.concatenate(parts, axis=1)]
         for at in list(waiting):
