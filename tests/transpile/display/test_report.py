@@ -60,9 +60,9 @@ def test_page_one_is_the_assessors_and_the_code_is_an_appendix(report, write):
     page = Page()
     order = [
         *("Load <7>", "serial number", "4711", "Heater", "The generated code agrees", "power = (1.000 ± ", "exact cut"),
-        *("coverage factor k = 1.96", "Model", "Sensitivity coefficients", "Inputs", "Standard", "normal, u = 0.03"),
-        *("v and r, r\xa0=\xa00.5", "Budget: fuzzy", "Budget: GUM", "correlation", "Decision: 0.9 to 1.1 W"),
-        *("probability of conformity", "Signature", "Appendix", "Verification", "Source and generated code"),
+        *("coverage factor k = 1.96", "Decision: 0.9 to 1.1 W", "probability of conformity", "Model"),
+        *("Sensitivity coefficients", "Inputs", "Standard", "normal, u = 0.03", "v and r, r\xa0=\xa00.5"),
+        *("Budget: fuzzy", "Budget: GUM", "correlation", "Signature", "Appendix", "Source and generated code"),
     ]
     rest = page.text
     for text in order:

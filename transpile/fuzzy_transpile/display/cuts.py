@@ -1,6 +1,7 @@
 """The outputs' exact cuts, as many as a count of the work allows, and what is said of each."""
 
 import contextlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,10 +18,12 @@ from .stated import values_of
 from .words import span, with_unit
 
 _MOST_CUTS = 25
-_MOST_STEPS = 60_000_000  # Lines of Python: a few seconds.
-_RUNS_OF_A_CUT = 500  # A traced gradient counts as many.
+# Work is counted in steps, which are lines of Python.
+_MOST_STEPS = 60_000_000  # A few seconds.
+_MOST_STEPS_OF_THE_FIRST = 300_000_000  # One cut is worth more patience.
+_FEWEST_STEPS_OF_A_CUT = 500_000  # The search has work of its own.
+_RUNS_OF_A_CUT = {"expanded": 2_500, "traced": 10_000}  # A traced gradient takes as long as a hundred runs.
 _RUNS_OF_A_COVERAGE = 25_000  # Thrice the most that it takes, since each output may need its own.
-_FEWEST_STEPS = 1_000  # The search has work of its own.
 _NO_COVERAGE = "Its coverage is not estimated, because the model is slow. With --exact-cuts it is."
 
 
@@ -68,8 +71,10 @@ class Cut:
 
 def cuts(case: LoadedModel, outputs: Sequence[Output], count: int | None) -> list[Cut]:
     """`count` is the number of outputs that get one. Without it, that depends on what one run of the model takes."""
-    steps = _steps_of_a_run(case) + len(outputs[0].result.inputs) if outputs and count != 0 else 0
-    affordable = int(_MOST_STEPS / _RUNS_OF_A_CUT / max(steps, _FEWEST_STEPS))
+    first = outputs[0].result
+    steps = _steps_of_a_run(case) + len(first.inputs) if count != 0 else math.inf
+    cost = max(steps * _RUNS_OF_A_CUT[first.form], _FEWEST_STEPS_OF_A_CUT)
+    affordable = max(int(_MOST_STEPS / cost), 1) if cost <= _MOST_STEPS_OF_THE_FIRST else 0
     with_coverage = count is not None or steps * _RUNS_OF_A_COVERAGE <= _MOST_STEPS
     taken = min(affordable, _MOST_CUTS) if count is None else count
     with running(case.path, quiet=True):

@@ -87,5 +87,7 @@ def _gum(outcome: Outcome, is_small: bool) -> dict[str, Any]:
 
 
 def _fit(fit: Fit) -> dict[str, Any]:
-    stated = {key: getattr(fit, key) for key in ("degree", "method", "covariance", "scatter", "chi_squared", "dof")}
+    stated = {
+        key: getattr(fit, key) for key in ("degree", "origin", "method", "covariance", "scatter", "chi_squared", "dof")
+    }
     return {"coefficients": [each.value for each in fit.coefficients], "residuals": fit.residuals} | stated

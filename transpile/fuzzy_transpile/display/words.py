@@ -55,5 +55,7 @@ def gum_figures(gum: Gum, unit: str | None) -> str:
 
 def fit_in_words(fit: Fit) -> str:
     shape = "a line" if fit.degree == 1 else f"a polynomial of degree {fit.degree}"
+    if fit.origin:
+        shape += f" in x - {fit.origin:.12g}"
     quality = f"s = {amount(fit.scatter)}" if fit.scatter is not None else f"χ² = {amount(fit.chi_squared or 0.0)}"
     return f"{shape} through {counted(len(fit.x), 'point')}, by {fit.method}: {quality}, ν = {fit.dof:g}"

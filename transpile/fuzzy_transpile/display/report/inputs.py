@@ -18,7 +18,7 @@ from ..words import amount, estimate, with_unit
 from .typography import figures
 
 _MOST_ROWS = 60
-_MOST_WITNESSES = 20
+_MOST_WITNESSES = 12
 
 
 def inputs_table(inputs: Inputs, exact: list[Exact]) -> Table:

@@ -29,8 +29,10 @@ from .listing import legend, listings, reasons_for_tracing
 from .membership import membership
 
 _MOST_IN_DETAIL = 6
-_MOST_ROWS = 30
+_MOST_ELEMENTS = 20  # Of arrays. With more, a budget has only its largest rows.
+_ROWS_OF_ARRAYS = 12
 _MOST_PAIRS = 30
+_PATIENCE = 3  # A report may take so many times the cuts that `run` would.
 
 
 @dataclass
@@ -88,7 +90,8 @@ def page(audit: Audit, found: Sequence[Outcome]) -> str:
 
 def _results(audit: Audit, case: LoadedModel, found: Sequence[Outcome]) -> dict[str, Any]:
     inputs, exact, detailed = found[0].result.first_inputs, exact_inputs(case), found[:_MOST_IN_DETAIL]
-    details = [Detail(each, fuzzy_table(each, _MOST_ROWS), gum_table(each, exact, _MOST_ROWS)) for each in detailed]
+    most = None if inputs.n <= len(inputs.sources) + _MOST_ELEMENTS else max(_ROWS_OF_ARRAYS, len(inputs.sources))
+    details = [Detail(each, fuzzy_table(each, most), gum_table(each, exact, most)) for each in detailed]
     for at, detail in enumerate(details):
         _draw(case, detail, at, len(details))
     pairs = correlations(inputs)
@@ -108,7 +111,7 @@ def _draw(case: LoadedModel, detail: Detail, at: int, count: int) -> None:
     if not (result.inputs and math.isfinite(result.value + result.half_width)):
         return
     with running(case.path, quiet=True):
-        exact = membership(result, cut.affordable // count) if cut.found else None
+        exact = membership(result, _PATIENCE * cut.affordable // count) if cut.found else None
     detail.witnesses = witness_table(cut.found, outcome.name) if cut.found else None
     detail.cuts = exact.cuts if exact else 0
     detail.membership = Markup(plots.membership(outcome, exact, f"membership {at}"))
