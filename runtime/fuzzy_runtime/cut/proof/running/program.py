@@ -8,7 +8,7 @@ import linecache
 import re
 from collections.abc import Sequence
 from decimal import Decimal
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from types import CodeType, FunctionType, TracebackType
 from typing import Any
 
@@ -74,16 +74,19 @@ class Program:
         quoted = "".join(line for line in own_lines if _PLACE.match(line))
         self.roles = roles_of(found, quoted, lambda call: helper.roles.reaches if (helper := self.helper(call)) else 0)
         self.objects: list[Any] = []
-        # The rewriting is done on a copy, which keeps the lines' numbers.
-        own_text = "\n" * (found.lineno - 1) + "".join(own_lines)
-        rewritten = _Rewriting(self, self.roles).function(ast.parse(own_text).body[0])
+        self._own_text = "\n" * (found.lineno - 1) + "".join(own_lines)  # With the lines' numbers kept.
+
+    @cached_property
+    def _make(self) -> Any:
+        """Given the operations and the objects, it makes the rewritten function. Many helpers are never called."""
+        rewritten = _Rewriting(self, self.roles).function(ast.parse(self._own_text).body[0])
         maker = ast.parse("def make(a, b): pass")
         assert isinstance(outer := maker.body[0], ast.FunctionDef)
         outer.args.args = [ast.arg(_OPERATIONS), ast.arg(_OBJECTS)]
-        outer.body = [rewritten, ast.Return(_name(found.name))]
+        outer.body = [rewritten, ast.Return(_name(rewritten.name))]
         made: dict[str, Any] = {}
         exec(compile(ast.fix_missing_locations(maker), "<intervals>", "exec", dont_inherit=True), self.namespace, made)
-        self._make = made["make"]
+        return made["make"]
 
     def helper(self, call: ast.Call) -> "Program | None":
         """The generated function that a call is of, if any."""
@@ -96,8 +99,9 @@ class Program:
         return program_of(function) if is_generated and "_derivatives" in function.__name__ else None
 
     def run(self, operations: Operations, *arguments: Any) -> Any:
+        function = self._make(operations, self.objects)
         try:
-            return self._make(operations, self.objects)(*arguments)
+            return function(*arguments)
         except Obstacle as obstacle:
             obstacle.place = obstacle.place or self._place(obstacle.__traceback__)
             raise
