@@ -5,21 +5,26 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .batch import Batch
-    from .calibration import Calibration
-    from .errors import NotExpanded, PropagationError, UncertaintyWarning
-    from .fitting import Fit
-    from .generated.expansion import Expansion
-    from .generated.model import Model, model
-    from .generated.origin import Origin
-    from .interval import FuzzyInterval
-    from .measurement import Measurement
-    from .method.correlations import correlated
-    from .norms import LUKASIEWICZ, PRODUCT, Norm
-    from .pbox import PBox
-    from .result import Result
-    from .storage.pickles import restore
-    from .views.correlation import correlation
+    from .batch import Batch as Batch
+    from .calibration import Calibration as Calibration
+    from .errors import NotExpanded as NotExpanded
+    from .errors import PropagationError as PropagationError
+    from .errors import UncertaintyWarning as UncertaintyWarning
+    from .fitting import Fit as Fit
+    from .generated.expansion import Expansion as Expansion
+    from .generated.model import Model as Model
+    from .generated.model import model as model
+    from .generated.origin import Origin as Origin
+    from .interval import FuzzyInterval as FuzzyInterval
+    from .measurement import Measurement as Measurement
+    from .method.correlations import correlated as correlated
+    from .norms import LUKASIEWICZ as LUKASIEWICZ
+    from .norms import PRODUCT as PRODUCT
+    from .norms import Norm as Norm
+    from .pbox import PBox as PBox
+    from .result import Result as Result
+    from .storage.pickles import restore as restore
+    from .views.correlation import correlation as correlation
 
 # Each name is imported when it is first used, so that the transpiler can read the rules without loading numpy.
 _HOMES = {
@@ -44,28 +49,7 @@ _HOMES = {
     "Result": "result",
     "UncertaintyWarning": "errors",
 }
-__all__ = [
-    "LUKASIEWICZ",
-    "PRODUCT",
-    "Batch",
-    "Calibration",
-    "Expansion",
-    "Fit",
-    "FuzzyInterval",
-    "Measurement",
-    "Model",
-    "Norm",
-    "NotExpanded",
-    "Origin",
-    "PBox",
-    "PropagationError",
-    "Result",
-    "UncertaintyWarning",
-    "correlated",
-    "correlation",
-    "model",
-    "restore",
-]
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

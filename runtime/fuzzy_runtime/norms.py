@@ -3,12 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 from .errors import BadValue
 
 Curve = Callable[[float], float]
-_GRID = [step / 256 for step in range(257)]
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,19 +32,9 @@ class Norm:
 
     def transformed(self, phi: Curve, phi_inverse: Curve | None = None) -> "Norm":
         """The norm φ⁻¹(T(φ(a), φ(b))). Without `phi_inverse`, φ is inverted numerically."""
-        try:
-            heights = [float(phi(point)) for point in _GRID]
-            returns = [float(phi(phi_inverse(height))) for height in _GRID] if phi_inverse is not None else _GRID
-        except (ArithmeticError, ValueError, TypeError) as error:
-            raise BadValue(f"phi and its inverse must be defined on all of [0, 1], but raised {error!r}") from error
-        # A steep φ may be flat at its ends, to within rounding.
-        rises = all(a < b or (a == b and min(a, 1 - a) < 1e-15) for a, b in pairwise(heights))
-        if not (rises and abs(heights[0]) < 1e-12 and abs(heights[-1] - 1) < 1e-12):
-            raise BadValue("phi must increase from phi(0) = 0 to phi(1) = 1")
-        if not all(abs(back - height) < 1e-6 for back, height in zip(returns, _GRID, strict=True)):
-            raise BadValue("phi_inverse is not the inverse of phi; leave it out to have it found numerically")
-        inverse = _Composed(_Inverted(phi) if phi_inverse is None else phi_inverse, self._inverse)
-        return Norm(f"transformed {self.name}", _Composed(self.generator, phi), inverse)
+        from .method.transformed_norm import transformed
+
+        return transformed(self, phi, phi_inverse)
 
     def __repr__(self) -> str:
         return self.name.upper() if self.name in NAMED else f"<{self.name} norm>"
@@ -54,29 +42,8 @@ class Norm:
     def __reduce__(self) -> tuple[object, ...]:
         from .storage.pickles import made_by
 
-        # A transformed norm holds the user's functions and those of this module, by their names.
+        # A transformed norm holds functions, the user's and this module's, and those go by their names.
         return made_by("as_norm", self.name) if self.name in NAMED else (Norm, tuple(vars(self).values()))
-
-
-@dataclass(frozen=True)
-class _Composed:
-    outer: Curve
-    inner: Curve
-
-    def __call__(self, x: float) -> float:
-        return float(self.outer(self.inner(x)))
-
-
-@dataclass(frozen=True)
-class _Inverted:
-    phi: Curve
-
-    def __call__(self, height: float) -> float:
-        from scipy.optimize import brentq
-
-        if not self.phi(0.0) < height < self.phi(1.0):
-            return round(height, 0)
-        return float(brentq(lambda x: self.phi(x) - height, 0.0, 1.0, xtol=1e-300, maxiter=2000))
 
 
 # These have names so that a transformed norm, which holds them, can be pickled.
@@ -104,3 +71,12 @@ def as_norm(norm: Norm | str) -> Norm:
     if name not in NAMED:
         raise BadValue(f"the norm is 'product' or 'lukasiewicz', not {norm!r}")
     return NAMED[name]
+
+
+def __getattr__(name: str) -> object:
+    """Pickles of format 1 look here for the parts of a transformed norm."""
+    if name not in ("_Composed", "_Inverted"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .method import transformed_norm
+
+    return getattr(transformed_norm, name.removeprefix("_"))

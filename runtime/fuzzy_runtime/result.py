@@ -251,13 +251,3 @@ class Result:
         from .views.notebook import as_html
 
         return as_html(self)
-
-
-def probed(result: Result) -> Result:
-    """A copy whose warnings include the probe's, whether or not the result was suspect."""
-    twin = Result()
-    for name in Result.__slots__:
-        if hasattr(result, name):
-            setattr(twin, name, getattr(result, name))
-    twin._warnings = tuple(dict.fromkeys(result.warnings + result.probe()))
-    return twin

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-from .origin import digest
+from .sources import digest
 
 _lock = threading.RLock()
 _stamps: dict[str, int] = {}  # When each of the users' own modules that we have seen imported was last changed.

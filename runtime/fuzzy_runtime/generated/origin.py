@@ -1,20 +1,11 @@
 """What a generated module was made from."""
 
-import hashlib
-import importlib.util
-import warnings
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..errors import PropagationError
 
 FORMAT = 2
-
-
-def digest(source: bytes) -> str:
-    """The hash of a source file. Line endings do not count, since version control changes them."""
-    return hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()
 
 
 class Origin:
@@ -36,9 +27,11 @@ class Origin:
         self.source: str = facts["source"]
         self.lines: tuple[int, int] = facts["lines"]
         self.numeric: tuple[str, ...] = facts.get("numeric", ())
-        self.warnings = self._changes(facts.get("relies_on", {}))
-        for text in self.warnings:
-            warnings.warn(text, stacklevel=2)
+        self.warnings: tuple[str, ...] = ()
+        if facts.get("relies_on"):
+            from .sources import warn_of_changes
+
+            self.warnings = warn_of_changes(self, facts["relies_on"])
 
     def model_line(self, file: str, line: int) -> int | None:
         """The model's own number for a line of its copy."""
@@ -49,18 +42,3 @@ class Origin:
         """`model.py:12` for a line of running code."""
         own = self.model_line(file, line)
         return f"{self.source}:{own}" if own else f"{Path(file).name}:{line}"
-
-    def _changes(self, relies_on: Mapping[str, str]) -> tuple[str, ...]:
-        return tuple(
-            f"{self.source}: {module} has changed since the model was transpiled, so the expanded code is set aside "
-            "and the model is traced. Transpile it again."
-            for module, expected in relies_on.items()
-            if self._digest_of(module) != expected
-        )
-
-    def _digest_of(self, module: str) -> str | None:
-        try:
-            spec = importlib.util.find_spec(module, self.namespace.get("__package__"))
-            return digest(spec.loader.get_data(spec.origin))  # type: ignore[union-attr]
-        except (ImportError, AttributeError, OSError, ValueError):
-            return None

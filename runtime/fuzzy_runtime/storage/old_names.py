@@ -25,6 +25,7 @@ MOVED = {
     "models:_unpickled": "storage.pickled_models:unpickled",
     "modules": "generated.loader",
     "origin": "generated.origin",
+    "origin:digest": "generated.sources:digest",
     "probe": "method.probe",
     "propagation": "method.propagation",
     "saved": "storage.saved",

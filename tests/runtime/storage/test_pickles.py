@@ -106,7 +106,7 @@ def names_in(thing):
 @pytest.mark.parametrize("frozen", ["as released"], indirect=True)
 def test_a_new_pickle_names_one_public_function(frozen, fixtures):
     kinds = [path.name.partition(".")[0] for path in (fixtures / "formats" / "pickles-1").glob("*.pickle*")]
-    things = [*map(frozen, kinds), Measurement([[1, 2], [3, 4]], std=0.1)]
+    things = [*map(frozen, set(kinds) - {"norm"}), Measurement([[1, 2], [3, 4]], std=0.1)]
     assert len(things) > 8 and names_in(things) == {"fuzzy_runtime.restore"}
 
 
@@ -114,3 +114,8 @@ def test_a_pickle_from_a_later_release_says_so():
     later = pickle.dumps(FuzzyInterval(0.5, 3), protocol=0).replace(b"(I2\n", b"(I3\n", 1)
     with pytest.raises(PropagationError, match="holds a FuzzyInterval from a later release. Upgrade"):
         pickle.loads(later)
+
+
+def test_a_transformed_norm(frozen):
+    norm = frozen("norm")  # of the product by φ = √, so g = −ln √a
+    assert (norm.generator(0.25), norm(0.5, 0.3)) == pytest.approx((math.log(2), 0.15))

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from fuzzy_runtime.generated.origin import FORMAT, digest
+from fuzzy_runtime.generated.origin import FORMAT
+from fuzzy_runtime.generated.sources import digest
 
 from ..problems import printable
 from ..version import __version__

@@ -13,8 +13,8 @@ from fuzzy_runtime.errors import BadValue
 from fuzzy_runtime.generated import loader
 from fuzzy_runtime.method.inputs import element_name
 from fuzzy_runtime.method.settings import settings
-from fuzzy_runtime.result import probed
 from fuzzy_runtime.structure import Route, leaves, part_at
+from fuzzy_runtime.views.probed import probed
 
 from ..building.project import options_for
 from ..compiler.header import Options

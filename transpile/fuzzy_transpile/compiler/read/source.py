@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from fuzzy_runtime.generated.origin import digest
+from fuzzy_runtime.generated.sources import digest
 
 from ...problems import Problem, TranspileError
 
