@@ -6,7 +6,10 @@ _GAMMA = {"psi": "special.digamma(x)"}
 _GAUSSIAN = "2 / sqrt(pi) * exp(-x * x)"
 _NEAR_ZERO = "abs(x) < rx"
 _NEAR_A_WHOLE_NUMBER = "abs(x - floor(x + 0.5)) < rx"
-_NEAR_A_MULTIPLE = "abs(x - y * floor(x / y + 0.5)) < rx + (abs(x / y) + 1) * ry"
+# Either neighbour counts, since the further one moves more with y.
+_NEAR_N_TIMES_Y = "abs(x - y * {n}) < rx + abs({n}) * ry"
+_NEAR_A_MULTIPLE = " or ".join(_NEAR_N_TIMES_Y.format(n=n) for n in ("floor(x / y)", "(floor(x / y) + 1)"))
+_NEAR_A_HALF_MULTIPLE = " or ".join(_NEAR_N_TIMES_Y.format(n=f"(floor(x / y + 0.5) {way} 0.5)") for way in "-+")
 _NEAR_A_POWER_OF_TWO = "abs(x) <= rx or floor(log2(abs(x) - rx)) != floor(log2(abs(x) + rx))"
 
 RULES = (
@@ -134,7 +137,7 @@ RULES = (
         "math.remainder",
         ("1", "(f - x) / y"),
         kink="abs(f) == abs(y) / 2",
-        opens="abs(y) / 2 - abs(f) < rx + (abs(x / y) + 1) * ry",
+        opens=_NEAR_A_HALF_MULTIPLE,
     ),
     Rule("math.modf[0] numpy.modf[0]", ("1",), kink="f == 0", opens=_NEAR_A_WHOLE_NUMBER),
     Rule(

@@ -65,7 +65,7 @@ def test_source_files_as_editors_save_them(write, content):
 def test_strict_lists_every_obstacle(write, cli):
     write(
         "model.py",
-        "def f(x):\n    terms = []\n    terms.append(x)\n    if x > 9:\n        return (lambda: x)()\n    with a:\n        pass\n",
+        "def f(x):\n    terms = set()\n    terms.add(x)\n    if x > 9:\n        return (lambda: x)()\n    with a:\n        pass\n",
     )
     done = cli("model.py", "--strict")
     assert done.status == 2
@@ -127,8 +127,8 @@ def test_check_notices_each_kind_of_change(write, cli, tmp_path):
     write("helpers.py", "def g(x):\n    return 2 * x\n")
     assert reason() == "is stale: helpers changed"
     assert reason("--function", "h") == "is stale: it was made with other options"
-    output.write_text(output.read_text().replace("2 * x", "3 * x"))
-    assert "-    dresult_dx = 3 * x\n+    dresult_dx = 2 * x\n" in cli("model.py", "--diff").out
+    output.write_text(output.read_text().replace("2.0 * x", "3.0 * x"))
+    assert "-    c_x = 3.0 * x\n+    c_x = 2.0 * x\n" in cli("model.py", "--diff").out
     assert reason() == "was edited"
     for path in tmp_path.glob("*.py"):
         path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))

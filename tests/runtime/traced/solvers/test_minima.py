@@ -109,11 +109,21 @@ def test_a_search_that_is_cut_short_warns(model):
         ("curve_fit(lambda t, a: a * t, [1, 2, 3], [x, 2, 3])[1]", "the covariance"),
         ("curve_fit(lambda t, a: a * t, [1, 2], [1, 2], sigma=[x, x], absolute_sigma=True)[1]", "the covariance"),
         ("leastsq(lambda p: [p[0] * x - 1, p[0]], [1], full_output=True)[1]", "the covariance"),
+        ("least_squares(lambda p: p - x, [1], loss=lambda z: np.array([z, z**0, 0 * z])).x", "argument `loss`"),
+    ],
+)
+def test_what_has_no_derivative_is_refused(model, body, reason):
+    with pytest.raises(PropagationError, match=reason):
+        model("x", f"scipy.optimize.{body}").trace(1.3)
+
+
+@pytest.mark.parametrize(
+    ("body", "name"),
+    [
         ("leastsq(lambda p: [p[0] * x - 1, p[0]], [1], full_output=True)[2]['qtf']", "`qtf`"),
         ("least_squares(lambda p: p * x - 1, [1]).jac", "`jac`"),
         ("least_squares(lambda p: p * x - 1, [1]).optimality", "`optimality`"),
         ("least_squares(lambda p: p * x - 1, [1, 1], jac_sparsity=np.eye(2)).jac.toarray()", "`jac`"),
-        ("least_squares(lambda p: p - x, [1], loss=lambda z: np.array([z, z**0, 0 * z])).x", "argument `loss`"),
         ("minimize(lambda p: x * p[0] ** 2, [1]).hess_inv", "`hess_inv`"),
         ("minimize(lambda p: x * p[0] ** 2, [1], method='L-BFGS-B').hess_inv.todense()", "`hess_inv`"),
         ("minimize(lambda p: (p[0] - x) ** 2, [1], method='Nelder-Mead').final_simplex[0]", "`final_simplex`"),
@@ -121,6 +131,6 @@ def test_a_search_that_is_cut_short_warns(model):
         ("fsolve(lambda p: p * x - 1, [1], full_output=True)[1]['r']", "`r`"),
     ],
 )
-def test_what_has_no_derivative_is_refused(model, body, reason):
-    with pytest.raises(PropagationError, match=reason):
-        model("x", f"scipy.optimize.{body}").trace(1.3)
+def test_a_by_product_among_the_outputs_is_warned_of(model, body, name):
+    (warnings,) = model("x", f"scipy.optimize.{body}").trace(1.3).warnings
+    assert any(name in text and "has no derivative" in text for text in warnings)

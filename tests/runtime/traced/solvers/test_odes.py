@@ -66,9 +66,13 @@ def test_a_loose_solution_warns(model):
         ("solve_ivp(lambda t, u: -1e7 * x * (u - 2), (0, 2), [1], 'LSODA').y[0, -1]", "too stiff"),
         ("solve_ivp(lambda t, u: 1j * x * u, (0, 2), [1 + 0j]).y[0, -1].real", "complex `y0`"),
         ("solve_ivp(lambda t, u: -x * u, (0, 2), [1], dense_output=True).sol(3.0)", "outside the span"),
-        ("odeint(lambda u, t: -x * u, 1, [0, 1], full_output=True)[1]['hu']", "`hu` from"),
     ],
 )
 def test_refusals(model, body, reason):
     with pytest.raises(PropagationError, match=reason):
         model("x", f"scipy.integrate.{body}").trace(1.3)
+
+
+def test_a_step_size_among_the_outputs_is_warned_of(model):
+    result = model("x", "scipy.integrate.odeint(lambda u, t: -x * u, 1, [0, 1], full_output=True)[1]['hu']").trace(1.3)
+    assert "`hu` from" in result.warnings[0][0]

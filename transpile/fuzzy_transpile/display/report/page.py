@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from fuzzy_runtime.generated.origin import digest
+from fuzzy_runtime.generated.sources import digest
 from fuzzy_runtime.rounding.forms import degrees_of_freedom, percent
 
 from ...evaluate.loaded_model import LoadedModel
