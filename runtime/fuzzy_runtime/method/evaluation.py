@@ -26,6 +26,8 @@ class Evaluation:
     `rerun` and `grounds` are for the probe.
     """
 
+    grounds: Grounds | None = None  # Pickles of the first release have none.
+
     def __init__(
         self,
         values: Floats,
@@ -97,7 +99,7 @@ class Evaluation:
     @cached_property
     def plain_numbers(self) -> list[tuple[str, float]]:
         """The numbers that this call was given with no error, by name, for the GUM budget."""
-        return self.grounds.plain_numbers() if self.rerun and self.grounds else []
+        return self.grounds.plain_numbers() if self.grounds else []
 
     def all_plain_numbers(self) -> list[tuple[str, float]]:
         """With those of the earlier calls."""

@@ -37,6 +37,7 @@ def test_an_expanded_result_keeps_its_input(frozen):
     assert (result.form, result.value, result.gradient[0], result.hessian[0, 0]) == ("expanded", 18, 12, 4)
     assert result.fuzzy.systematic == pytest.approx((12 + 4 * x.fuzzy().half_width()) * 0.1)
     assert result.gum.std == pytest.approx(12 * math.hypot(0.1 / math.sqrt(3), 0.02))
+    assert result.gum.monte_carlo(trials=10_000).std == pytest.approx(result.gum.std, rel=0.03)
     assert (result.budget[0]["unit"], result.warnings, result.probe()) == ("V", [], [])
     assert correlation(result, x) == pytest.approx(1)
 
