@@ -17,6 +17,7 @@ COMPONENT_KEYS = (
     *("systematic", "distribution", "random", "confidence", "std", "dof", "expanded", "k", "independent"),
     *("resolution", "readings", "pooled_std", "correlation", "covariance", "description"),
 )
+_ERRORS = {"systematic", "random", "std", "expanded", "resolution", "readings", "pooled_std", "covariance"}
 
 
 class BadComponent(BadValue):
@@ -53,7 +54,7 @@ def _component(own: Measurement, name: str, stated: Any) -> Measurement:
         if key not in COMPONENT_KEYS:
             close = difflib.get_close_matches(str(key), COMPONENT_KEYS, 1) or COMPONENT_KEYS
             raise BadComponent(name, f"{key} is not one of its keys. Write {' or '.join(close)}")
-    known = {**stated, "unit": own.unit, "name": name}
+    known = {"independent": own.independent, **stated, "unit": own.unit, "name": name}
     try:
         if "readings" not in known:
             part = Measurement(own.value, **known)
@@ -63,7 +64,7 @@ def _component(own: Measurement, name: str, stated: Any) -> Measurement:
             part = series._with(value=own.value)  # They show the scatter, and leave the value as it is.
     except BadValue as error:
         raise BadComponent(name, str(error)) from None
-    if not stated.keys() & {"systematic", "resolution"} and not (part._has_random_part or "distribution" in stated):
+    if not stated.keys() & _ERRORS:
         raise BadComponent(name, "it states no error. Give it systematic, std, expanded, random or resolution")
     return part
 
@@ -72,6 +73,9 @@ def joined(own: Measurement, parts: list[tuple[str, Measurement]]) -> Measuremen
     """The measurement that has the errors of `own` and of each part."""
     if own._has_random_part or np.any(own.systematic):
         parts = [("", own._with(_correlations={})), *parts]
+    elif own.dof < math.inf or own.distribution != "rectangular":
+        key = "dof" if own.dof < math.inf else "distribution"
+        raise BadValue(f"{key} belongs to no error here. Move it into the component that it is meant for")
     members = [part for _, part in parts]
     sums: dict[str, Any] = {"systematic": numbers(sum(part.systematic for part in members), "systematic")}
     if own._offsets:

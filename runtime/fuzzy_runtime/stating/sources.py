@@ -11,7 +11,7 @@ from ..measurement import Measurement
 from ..method.amounts import amount, has_unit, number, numbers
 from ..method.correlations import correlated
 from .parts import completed
-from .statement import packing_for, std_and_correlation
+from .statement import packing_for, shaped, std_and_correlation
 from .units import value_and_unit
 
 EQUAL_READINGS = "are all equal, so they show no random error, and the display's rounding is not counted"
@@ -34,15 +34,16 @@ def from_readings(cls: type[Measurement], readings: Any, known: dict[str, Any]) 
         raise BadValue(f"reading {np.argmin(np.isfinite(series)) + 1} is not a finite number")
     further = _further(known)
     mean = series.mean(axis=-1)
+    # With no bound, a distribution must not make one of the scatter.
+    distribution = known.pop("distribution", None) if known.get("systematic") is None else None
     if is_pooled:
         own = cls(mean, **known)
         assert own.std is not None
         own = own._with(std=amount(own.std / math.sqrt(count), mean, "pooled_std"))
     else:
-        # With a bound, even of 0, `distribution` is the bound's and leaves the scatter as it is.
-        if known.get("systematic") is None:
-            known["systematic"] = 0.0
         own = cls(mean, std=_deviation(series) / math.sqrt(count), dof=count - 1, **known)
+    if distribution not in (None, "rectangular"):
+        own = shaped(own, distribution, is_standard=False)
     made = completed(own._with(_readings=series), **further)
     if not is_pooled and series.ndim == 1 and not (made.std or made.systematic or "resolution" in further):
         text = f"the readings of {made.name or f'{mean:g}'} {EQUAL_READINGS}. State resolution, or pooled_std."
@@ -137,4 +138,5 @@ def _further(known: dict[str, Any]) -> dict[str, Any]:
 def _leave_out(known: Mapping[str, Any], reason: str, *keys: str) -> None:
     for key in keys:
         if key in known:
-            raise BadValue(f"{reason}, so leave {key} out")
+            remedy = "" if key == "dof" else ", or state it under components"
+            raise BadValue(f"{reason}, so leave {key} out{remedy}")

@@ -26,8 +26,10 @@ def in_full(
     if np.ndim(own.value) and sizes and _is_one(sizes[0]):  # Such as "1%", which is one estimate for all elements.
         own = own._with(_estimate=own._key)
     own = _with_random_part(own, pooled_std, covariance)
-    if distribution is not None and not (systematic is not None and distribution in tuple(DIVISORS)):
-        own = _shaped(own, distribution, is_standard=std is not None or expanded is not None)
+    is_standard = std is not None or expanded is not None
+    has_bound = systematic is not None or (resolution is not None and distribution == "rectangular" and not is_standard)
+    if distribution is not None and not (has_bound and distribution in tuple(DIVISORS)):
+        own = shaped(own, distribution, is_standard)
     return completed(own, resolution, components, correlation)
 
 
@@ -54,7 +56,7 @@ def _with_random_part(own: Measurement, pooled_std: Any, covariance: Any) -> Mea
     return own
 
 
-def _shaped(own: Measurement, distribution: Any, is_standard: bool) -> Measurement:
+def shaped(own: Measurement, distribution: Any, is_standard: bool) -> Measurement:
     """With a distribution that no bound has taken. If the error `is_standard`, a bounded one makes it a bound."""
     if not isinstance(distribution, str) or distribution not in (*DIVISORS, *_RANDOM_SHAPES):
         shapes = ", ".join((*DIVISORS, *_RANDOM_SHAPES))

@@ -170,7 +170,7 @@ def _holds_inputs(table: dict[str, Any], usage: Usage) -> bool:
     inputs = [key for key, each in table.items() if _states_an_input(key, each)]
     if any(key in table and key not in inputs for key in SOURCES):
         return False
-    if inputs:
+    if inputs or (table and table.keys() <= usage.texts):
         return True
     if any(difflib.get_close_matches(key, KEYS, cutoff=0.8) for key in table.keys() - usage.texts - usage.attributes):
         return False

@@ -23,6 +23,8 @@ _GUIDE = """\
 #   a 95 % bound on the random part  { value = 10.02, random = 0.008 }
 #   a certificate                    { value = 10.02, expanded = 0.008, k = 2 }
 #   repeated readings                { readings = [10.01, 10.03, 10.02], systematic = 0.002 }
+#   a display's step                 { readings = [10.02, 10.02], resolution = 0.01 }
+#   several errors, by name          { value = 10.02, components = { drift = { systematic = "2 mV" } }, unit = "V" }
 #   limits                           { bounds = [10.0, 10.04] }
 #   an array of inputs               { value = [1.1, 1.9, 3.2], std = 0.05 }
 #   no error                         10.02"""
