@@ -19,7 +19,9 @@ def run(cli):
         (expected,) = json.loads((LABORATORY / name / "expected.json").read_bytes())["outputs"]
         assert output["warnings"] == [] and output["value"] == approx(expected.pop("value"), rel=1e-8)
         for view, figures in expected.items():
-            assert {key: output[view][key] for key in figures} == {key: each and approx(each, rel=1e-8) for key, each in figures.items()}
+            assert {key: output[view][key] for key in figures} == {
+                key: each and approx(each, rel=1e-8) for key, each in figures.items()
+            }
         return output | {"fits": document.get("fits")}
 
     return run

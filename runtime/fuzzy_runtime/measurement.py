@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 import numpy as np
 
 from .errors import BadValue
-from .method.amounts import amount, has_unit, number, numbers
+from .method.amounts import amount, has_unit, number, numbers, stating
 from .method.settings import DEFAULT, Settings, settings, student
 from .norms import PRODUCT, Norm
 
@@ -124,9 +124,7 @@ class Measurement:
         if (random is not None) + (std is not None) + (expanded is not None) + (sigma is not None) > 1:
             raise BadValue("the random part is stated twice: give only one of random, std, expanded and sigma")
         if not (random is confidence is expanded is k is None):
-            from .stating.coverage import standard_uncertainty
-
-            std = standard_uncertainty(value, unit, dof, random, confidence, expanded, k)
+            std = stating("coverage").standard_uncertainty(value, unit, dof, random, confidence, expanded, k)
         elif std is not None:
             std = amount(std, value, "std", unit)
         vars(self).update(
@@ -150,9 +148,8 @@ class Measurement:
         is_plain = distribution is None or (systematic is not None and distribution in tuple(DIVISORS))
         is_plain = is_plain and resolution is pooled_std is components is correlation is covariance is None
         if not (is_plain and type(value) is float):
-            from .stating.statement import in_full
-
-            vars(self).update(vars(in_full(self, given, amounts, distribution, correlation, covariance)))
+            whole = stating("statement").in_full(self, given, amounts, distribution, correlation, covariance)
+            vars(self).update(vars(whole))
 
     @classmethod
     def from_readings(cls, readings: Any, **known: Any) -> "Measurement":

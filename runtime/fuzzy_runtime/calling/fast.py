@@ -5,8 +5,6 @@ would cost more than a small model's derivatives. Whatever it is unsure of goes 
 """
 
 import contextvars
-import functools
-import importlib
 import inspect
 import itertools
 import math
@@ -18,6 +16,7 @@ import numpy as np
 
 from ..generated.expansion import Expansion
 from ..measurement import Measurement
+from ..method.amounts import stating
 from ..method.settings import MOST_WIDENING, REACH, Settings
 from ..result import Result
 
@@ -90,7 +89,6 @@ if {is_real} and not ({mixes_units}):
 _PLAIN = frozenset({float, int, bool, str, type(None)})
 _MOST_KEYS_IN_PAIRS = 5  # Up to here, comparing them is quicker than making a set.
 _NUMPY = (np.float64, *WHOLE_NUMPY)
-_module = functools.cache(lambda name: importlib.import_module(f"fuzzy_runtime.{name}"))  # Loaded on first use.
 
 
 def shortcut(signature: inspect.Signature, expansion: Expansion, chosen: Settings) -> Callable[..., Any]:
@@ -120,7 +118,7 @@ def shortcut(signature: inspect.Signature, expansion: Expansion, chosen: Setting
         "is_numpy": _is_numpy,
         "run_with_numpy": _run_with_numpy,
         "general": general,
-        "may_mix": lambda raw, units: _module("stating.unit_sums").may_mix(raw, slope_columns, units),
+        "may_mix": lambda raw, units: stating("unit_sums").may_mix(raw, slope_columns, units),
     }
     source = _source(list(signature.parameters), expansion, slope_columns)
     exec(compile(source, "<fuzzy_runtime.shortcut>", "exec"), namespace)

@@ -1,5 +1,7 @@
 """Amounts of error: numbers, arrays, and data-sheet texts such as "0.5%"."""
 
+import functools
+import importlib
 import math
 import re
 from typing import Any
@@ -9,13 +11,21 @@ import numpy as np
 from ..errors import BadValue
 
 PARTS_IN = {"%": 1e2, "‰": 1e3, "ppm": 1e6, "ppb": 1e9}
+_NUMBERS = frozenset((float, int))
+_SEQUENCES = (list, tuple)
 _ONE_SHARE = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?(%|‰|ppm|ppb)")  # The commonest text needs no parser.
+
+
+@functools.cache
+def stating(module: str) -> Any:
+    """A module of `stating`, loaded on first use. An import statement would cost as much as a whole Measurement."""
+    return importlib.import_module(f"fuzzy_runtime.stating.{module}")
 
 
 def has_unit(given: Any) -> bool:
     """Whether this is a text or a pint quantity, or a list that holds one. numpy would drop a quantity's unit."""
-    if isinstance(given, list | tuple) and not hasattr(type(given), "magnitude"):
-        return not {float, int}.issuperset(map(type, given)) and any(map(has_unit, given))
+    if isinstance(given, _SEQUENCES) and not hasattr(type(given), "magnitude"):
+        return not _NUMBERS.issuperset(map(type, given)) and any(map(has_unit, given))
     return isinstance(given, str) or hasattr(type(given), "magnitude")
 
 
@@ -48,21 +58,17 @@ def number(given: Any, what: str) -> float:
 
 def amount(given: Any, value: Any, what: str, unit: str | None = None) -> Any:
     """The absolute size of an amount, in `unit`. A text's relative terms follow |value|."""
-    if type(given) is float or not has_unit(given):
+    if type(given) in _NUMBERS or not has_unit(given):
         size = numbers(given, what)
     elif isinstance(given, str) and (share := _ONE_SHARE.fullmatch(given)):
         size = float(share[1]) / PARTS_IN[share[2]] * abs(value) if float(share[1]) else 0.0
     else:
-        from ..stating.texts import size_of
-
-        size = size_of(given, value, what, unit)
+        size = stating("texts").size_of(given, value, what, unit)
     if isinstance(size, float):
         if not 0 <= size < math.inf:
             raise BadValue(f"{what} must be finite and not negative, but is {abridged(given)}")
         return size
-    from ..stating.arrays import for_each_element
-
-    return for_each_element(size, value, what)
+    return stating("arrays").for_each_element(size, value, what)
 
 
 def abridged(given: Any) -> str:

@@ -21,10 +21,10 @@ def in_full(
 ) -> Measurement:
     """`own` has the value, which was `given`, and at most one bound and one random part. This adds all else."""
     std, random, expanded, sigma, systematic, resolution, pooled_std, components = amounts
-    own = own._with(_packing=packing_for(given, own.value))
-    sizes = [each for each in (std, random, expanded, sigma, systematic) if each is not None]
-    if np.ndim(own.value) and sizes and _is_one(sizes[0]):  # Such as "1%", which is one estimate for all elements.
-        own = own._with(_estimate=own._key)
+    if type(own.value) is not float:
+        sizes = [each for each in (std, random, expanded, sigma, systematic) if each is not None]
+        is_one_estimate = own.dof < math.inf and sizes and _is_one(sizes[0])  # As "1%" is, though it gives an array.
+        own = own._with(_packing=packing_for(given, own.value), _estimate=own._key if is_one_estimate else None)
     own = _with_random_part(own, pooled_std, covariance)
     is_standard = std is not None or expanded is not None
     has_bound = systematic is not None or (resolution is not None and distribution == "rectangular" and not is_standard)

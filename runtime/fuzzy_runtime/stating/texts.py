@@ -1,5 +1,6 @@
 """Amounts as data sheets write them, such as "20 ppm + 2 mV"."""
 
+import functools
 import re
 from typing import Any
 
@@ -39,6 +40,7 @@ def size_of(given: Any, value: Any, what: str, unit: str | None) -> Any:
     return numbers([np.broadcast_to(size, np.shape(value)[1:]) for size in sizes], what)
 
 
+@functools.lru_cache(maxsize=1024)
 def parse(text: str, what: str, unit: str | None = None) -> tuple[float, float]:
     """The relative and the absolute part of a data-sheet text, the latter in `unit`."""
     relative = absolute = 0.0
