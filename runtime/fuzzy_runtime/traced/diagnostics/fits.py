@@ -47,7 +47,8 @@ def watch(tape: Tape, function: Any, name: str, stand_in: Callable[..., Any]) ->
         given = list(inspect.signature(function).bind(*args, **kwargs).arguments.items())
         points = [_kept(each) for _, each in given[:2]]
         options = {key: _kept(each) for key, each in given[2:]}
-        note(tape, functools.partial(describe, function, _kept(result), *points, **options))
+        if not any(np.ma.is_masked(each) for each in points if isinstance(each, np.ndarray)):
+            note(tape, functools.partial(describe, function, _kept(result), *points, **options))
         return result
 
     return fit
