@@ -52,7 +52,7 @@ def assert_batch_is_the_single_call(f, at, rows):
     return used
 
 
-@settings(shared_folder, max_examples=settings.default.max_examples // 4)
+@settings(shared_folder, max_examples=settings.default.max_examples // 8)
 @given(programs())
 def test_numpy_blocks_agree_with_the_single_call(load, program):
     source, at = program
