@@ -113,43 +113,46 @@ def test_a_bad_amount(key):
 
 
 @pytest.mark.parametrize(
-    "known",
+    ("known", "complaint"),
     [
-        {"std": 1, "random": 1},
-        {"sigma": 1, "expanded": 1, "k": 2},
-        {"expanded": 1},
-        {"std": 1, "k": 2},
-        {"std": 1, "confidence": 0.9},
-        *({"expanded": 1, "k": bad} for bad in (0, -2, math.inf, math.nan, "2", [2], 1e-320)),
-        *({"random": 1, "confidence": bad} for bad in (0, 1, 95, math.nan, "95%", [0.9])),
-        *({"std": 1, "dof": bad} for bad in (0, -1, 1e-9, math.nan, "4", [4], True)),
-        *({"distribution": bad} for bad in ("normal", 1, ["arcsine"])),
-        {"independent": "no"},
-        {"name": 1},
-        {"unit": 1},
+        ({"std": 1, "random": 1}, "stated twice"),
+        ({"sigma": 1, "expanded": 1, "k": 2}, "stated twice"),
+        ({"expanded": 1}, "both expanded and k"),
+        ({"std": 1, "k": 2}, "both expanded and k"),
+        ({"std": 1, "confidence": 0.9}, "give random too"),
+        *(({"expanded": 1, "k": bad}, r"\bk must be") for bad in (0, -2, math.inf, math.nan, "2", [2], 1e-320)),
+        *(({"random": 1, "confidence": bad}, "^confidence must") for bad in (0, 1, 95, math.nan, "95%", [0.9])),
+        *(({"std": 1, "dof": bad}, "^dof must") for bad in (0, -1, 1e-9, math.nan, "4", [4], True)),
+        *(({"distribution": bad}, "^distribution is") for bad in ("normal", 1, ["arcsine"])),
+        ({"independent": "no"}, "^independent is true or false"),
+        ({"name": 1}, "^name must be a text"),
+        ({"unit": 1}, "^unit must be a text"),
     ],
     ids=str,
 )
-def test_bad_keywords(known):
-    with pytest.raises(ValueError):
+def test_bad_keywords(known, complaint):
+    with pytest.raises(ValueError, match=complaint):
         Measurement(1.0, **known)
 
 
 @pytest.mark.parametrize(
-    "make",
+    ("constructor", "arguments", "keywords", "complaint"),
     [
-        *(lambda bad=bad: Measurement.from_readings(bad) for bad in ([], [1], 1, None, "12", [1, math.nan], {1, 2})),
-        lambda: Measurement.from_readings([1, 2], std=1),
-        *(lambda bad=bad: Measurement.from_bounds(*bad) for bad in ((2, 1), (0, math.inf), (math.nan, 1), ("0", 1))),
-        lambda: Measurement.from_bounds([0, 1], [1, 2, 3]),
-        lambda: Measurement.from_bounds(0, 1, systematic=1),
-        *(
-            lambda bad=bad: Measurement.from_expert(0, bad)
-            for bad in ({}, None, {0.5: 1}, {0: (-1, 1)}, {1: (-1, 1)}, {0.5: (1, -1)}, {0.5: (0, math.inf)})
-        ),
-        lambda: Measurement.from_expert(0, {0.5: (-1, 1)}, sigma=1),
+        *(("from_readings", [bad], {}, "at least two values") for bad in ([], [1], 1)),
+        *(("from_readings", [bad], {}, "must be a real number") for bad in (None, "12", {1, 2})),
+        ("from_readings", [[1, math.nan]], {}, "reading 2 is not a finite number"),
+        ("from_readings", [[1, 2]], {"std": 1}, "leave std out"),
+        ("from_bounds", [2, 1], {}, "from low to high"),
+        *(("from_bounds", bad, {}, "must be finite") for bad in ([0, math.inf], [math.nan, 1])),
+        ("from_bounds", ["0", 1], {}, "with and without a unit"),
+        ("from_bounds", [[0, 1], [1, 2, 3]], {}, "one shape"),
+        ("from_bounds", [0, 1], {"systematic": 1}, "leave systematic out"),
+        *(("from_expert", [0, bad], {}, "at least one belief") for bad in ({}, None, {0.5: 1})),
+        *(("from_expert", [0, {bad: (-1, 1)}], {}, "between 0 and 1") for bad in (0, 1)),
+        *(("from_expert", [0, {0.5: bad}], {}, "from left to right") for bad in ((1, -1), (0, math.inf))),
+        ("from_expert", [0, {0.5: (-1, 1)}], {"sigma": 1}, "leave sigma out"),
     ],
 )
-def test_bad_arguments_to_the_other_constructors(make):
-    with pytest.raises(ValueError):
-        make()
+def test_bad_arguments_to_the_other_constructors(constructor, arguments, keywords, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        getattr(Measurement, constructor)(*arguments, **keywords)

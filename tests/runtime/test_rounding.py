@@ -89,7 +89,7 @@ def test_format_specs(spec, text):
 
 @pytest.mark.parametrize("spec", [".0u", "d", "nonsense"])
 def test_a_bad_spec(spec):
-    with pytest.raises(ValueError):
+    with pytest.raises(ValueError, match=f"format (code|specifier) '{spec.removeprefix('.0')}'"):
         formatted(1.0, 0.1, spec)
 
 

@@ -121,7 +121,6 @@ def test_a_cross_product_with_exact_parts(model):
 
 
 def test_numbas_vectorize(model):
-    pytest.importorskip("numba")
     source = """
     import numba
     @numba.vectorize

@@ -246,7 +246,7 @@ def test_stale_source_is_not_trusted(model):
         text = file.read().replace("exp(x)", "sin(x)")
         file.seek(0)
         file.write(text)
-    with pytest.raises(PropagationError):
+    with pytest.raises(PropagationError, match="needs a plain number"):
         made.trace(1.0)
 
 

@@ -376,7 +376,6 @@ def test_refusals_say_why(model, body, text):
 
 
 def test_numba_converts_to_the_types_that_are_stated(model):
-    pytest.importorskip("numba")
     source = """
     import numba
     @numba.njit("int64(float64)")

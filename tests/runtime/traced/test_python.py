@@ -186,7 +186,6 @@ def test_a_function_may_replace_its_own_code(model):
 
 
 def test_a_walk_through_a_graph(model):
-    pytest.importorskip("networkx")
     edges = "g.add_edge(0, 1, r=x * y); g.add_edge(1, 2, r=x * x); g.add_edge(0, 2, r=9.0)"
     made = model("x, y", f"import networkx as nx; g = nx.Graph(); {edges}; nx.shortest_path_length(g, 0, 2, 'r')")
     assert made.trace(1.3, 0.7).derivatives.gradients([0])[0] == pytest.approx([0.7 + 2 * 1.3, 1.3])

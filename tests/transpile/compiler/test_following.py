@@ -71,7 +71,7 @@ def test_each_model_gets_its_own_neighbours_as_they_are_now(write):
 
 def test_a_changed_helper_is_noticed_on_import(write, cli):
     write("helpers.py", "def shape(x):\n    return x * x\n")
-    cli(write("model.py", MODEL))
+    assert cli(write("model.py", MODEL)).status == 0
     write("helpers.py", "def shape(x):\n    return x * x * x\n")
     use = "import model_fuzzy as m, fuzzy_runtime as r; y = m.f(r.Measurement(3.0, std=0.1))"
     assert python(f"{use}; print(y.form, y.gradient[0], 'helpers has changed' in y.warnings[0])") == [
