@@ -75,9 +75,13 @@ def _extreme(w: Writer, name: str, call: s.Call, temp: s.Temp) -> Value:
     roles = [f"{temp.pattern}_argument"] * len(arguments)
     values = _numbers(w, elements(w, arguments[0]) if is_table else spread(w, arguments, roles))
     function = w.plain(call.function) if pairwise == name else w.scope.member(pairwise)
-    return reduce(
+    extreme = reduce(
         lambda a, b: primitive(w, pairwise, s.Call(function, (a.expr, b.expr)), s.Temp(temp.pattern), [a, b]), values
     )
+    if name.startswith("numpy"):
+        return extreme
+    # Python's own return the very object that they were given.
+    return replace(extreme, array=any(each.array for each in values), borrowed=any(each.borrowed for each in values))
 
 
 def _length(w: Writer, expr: s.Expr, temp: s.Temp, sides: Sequence[Value]) -> Value:

@@ -73,7 +73,7 @@ def _while_loop(w: Writer, statement: s.While) -> None:
 
 def _for_loop(w: Writer, statement: s.For) -> None:
     w.stem, node = "table", statement.iterable
-    is_range = isinstance(node, s.Call) and w.scope.dotted(node.function) == "builtins.range"
+    is_range = _is_range(w, node)
     if not (is_range or w.is_exact(node)):
         _for_each_measured(w, statement)
         return
@@ -100,7 +100,7 @@ def _for_loop(w: Writer, statement: s.For) -> None:
 def _builds_in_known_passes(w: Writer, statement: s.For) -> bool:
     """Whether it adds to a list or a dict, whose items are known only if each pass is written out."""
     passes = containers.guessed_length(w, statement.iterable) or 0
-    return 0 < passes <= _MOST_PASSES and _builds(w, statement) and not _has_jumps(statement)
+    return 0 < passes <= _MOST_PASSES and _builds(w, statement) and _can_unroll(w, statement)
 
 
 def _builds(w: Writer, statement: s.For) -> bool:
@@ -108,8 +108,17 @@ def _builds(w: Writer, statement: s.For) -> bool:
     return any(isinstance(each, s.Name) and each in w.env and w.env[each].private for each in changed)
 
 
-def _has_jumps(statement: s.For) -> bool:
-    return any(isinstance(each, s.Jump) for each in s.statements_in(statement.body))
+def _is_range(w: Writer, node: s.Expr) -> bool:
+    return isinstance(node, s.Call) and w.scope.dotted(node.function) == "builtins.range"
+
+
+def _can_unroll(w: Writer, statement: s.For) -> bool:
+    """Written out, a loop cannot jump, and nothing in it may change what its items are read from."""
+    inner = list(s.statements_in(statement.body))
+    owners = [owner for each in inner if (owner := changed_by(each))]
+    changed = _assigned(statement).union(*(owner.variables for owner in owners))
+    is_steady = _is_range(w, statement.iterable) or changed.isdisjoint(statement.iterable.variables)
+    return is_steady and not any(isinstance(each, s.Jump) for each in inner)
 
 
 def _unroll(w: Writer, statement: s.For, values: list[Value]) -> None:
@@ -125,8 +134,7 @@ def _unroll(w: Writer, statement: s.For, values: list[Value]) -> None:
 def _for_each_measured(w: Writer, statement: s.For) -> None:
     values, inner = containers.elements(w, statement.iterable), list(s.statements_in(statement.body))
     is_short = len(values) * len(inner) <= _MOST_UNROLLED and not any(isinstance(x, s.For | s.While) for x in inner)
-    is_steady = _assigned(statement).isdisjoint(statement.iterable.variables)
-    if (is_short or _builds(w, statement)) and is_steady and not _has_jumps(statement):
+    if (is_short or _builds(w, statement)) and _can_unroll(w, statement):
         _unroll(w, statement, values)  # Written out, each pass needs only the derivatives of its own value.
         return
     # Otherwise the loop picks each value, and its derivatives, by its index.
