@@ -53,7 +53,7 @@ class CallGrounds:
         if not ((self.is_undecided or self.has_solver) and (trace := self.traced)):
             return []
         decisions = trace.decisions.likeliest(self._call.moved_arguments(move)) if trace.decisions else []
-        return decisions + [f"{text} has a tolerance, and its derivatives may be wrong" for text in trace.solvers]
+        return decisions + list(trace.solvers)
 
     def singularity(self) -> str | None:
         trace = self._call.traced_aside(find_singularity=True)

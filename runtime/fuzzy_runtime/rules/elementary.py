@@ -64,7 +64,8 @@ RULES = (
     Rule("math.tan numpy.tan", ("1 + f * f",), {"xx": "2 * f * fx"}),
     Rule("math.asin numpy.arcsin", ("1 / sqrt((1 - x) * (1 + x))",), {"xx": "x * fx ** 3"}, singular="abs(x) == 1"),
     Rule("math.acos numpy.arccos", ("-1 / sqrt((1 - x) * (1 + x))",), {"xx": "x * fx ** 3"}, singular="abs(x) == 1"),
-    Rule("math.atan numpy.arctan", ("1 / (1 + x * x)",), {"xx": "-2 * x * fx * fx"}),
+    # Beyond the radius of its Taylor series, the rise is as good as a jump. That is atan(y / x) where x can reach 0.
+    Rule("math.atan numpy.arctan", ("1 / (1 + x * x)",), {"xx": "-2 * x * fx * fx"}, opens="rx > hypot(x, 1)"),
     Rule(
         "math.atan2 numpy.arctan2",
         ("y / radius / radius", "-x / radius / radius"),
@@ -85,7 +86,12 @@ RULES = (
     Rule("math.sinh numpy.sinh", ("cosh(x)",), {"xx": "f"}),
     Rule("math.cosh numpy.cosh", ("sinh(x)",), {"xx": "f"}),
     # 1 - f * f would lose all its digits in saturation.
-    Rule("math.tanh numpy.tanh", ("cosh(x) ** -2 if abs(x) < 700 else 0.0",), {"xx": "-2 * f * fx"}),
+    Rule(
+        "math.tanh numpy.tanh",
+        ("cosh(x) ** -2 if abs(x) < 700 else 0.0",),
+        {"xx": "-2 * f * fx"},
+        opens="rx > hypot(x, pi / 2)",
+    ),  # as for atan
     Rule("math.asinh numpy.arcsinh", ("1 / hypot(1, x)",), {"xx": "-x * fx ** 3"}),
     Rule("math.acosh numpy.arccosh", ("1 / (sqrt(x - 1) * sqrt(x + 1))",), {"xx": "-x * fx ** 3"}, singular="x == 1"),
     Rule("math.atanh numpy.arctanh", ("1 / ((1 - x) * (1 + x))",), {"xx": "2 * x * fx * fx"}),

@@ -22,7 +22,7 @@ class Rule(NamedTuple):
     shared: Mapping[str, str] = {}
     # Where the function has a corner or a jump. The partials there are one-sided.
     kink: str | None = None
-    # Where such a place, or a step, is within reach. `rx`, `ry` and `rz` are how far the arguments can move.
+    # Where such a place, a step or a sharp rise is within reach. `rx`, `ry`, `rz` are how far the arguments move.
     opens: str | None = None
     # Where a partial does not exist.
     singular: str | None = None

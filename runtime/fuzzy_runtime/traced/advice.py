@@ -21,7 +21,6 @@ from .recording.tape import CURRENT
 Arranger = Callable[[list[Any]], tuple[Sequence[Any], dict[str, Any]]]
 
 _FLAG = re.compile(r"--numeric ([\w.]*\w)")
-_PLACEHOLDERS = (differences.WHOLE_MODEL, "DOTTED.NAME")
 _TOO_MANY = (
     "--numeric. For that, move the call into a function of your own that takes at most {most} measured numbers, all as "
     "arguments, and returns numbers. The whole model has {count}, which are too many"
@@ -41,7 +40,9 @@ def trace(
     flag = differences.flag_for(origin, function)
     if flag is None:
         try:
-            return run.trace(function, arguments, values, half_widths, origin, *options, **keywords)
+            found = run.trace(function, arguments, values, half_widths, origin, *options, **keywords)
+            advised = [[_advised(text, function, origin, len(half_widths)) for text in own] for own in found.warnings]
+            return found._replace(warnings=advised)
         except PropagationError as refusal:
             flag = _given_flag(refusal, function, origin, len(half_widths))
             if flag is None:
@@ -55,7 +56,7 @@ def trace(
     def by_differences(*inputs: Any) -> Any:
         tape = CURRENT.get()
         assert tape is not None
-        tape.note_solver()
+        tape.note_solver(differences.UNSEEN)
         return differences.differentiate(tape, of_numbers, inputs, {})[0]
 
     try:
@@ -76,15 +77,24 @@ def _given_flag(refusal: PropagationError, function: Any, origin: Origin, inputs
     advice = _FLAG.search(str(refusal))
     if advice is None:
         return None
-    name = _name(function, origin) if advice[1] in _PLACEHOLDERS else advice[1]
-    if inputs > differences.MOST and (name in origin.numeric or advice[1] in _PLACEHOLDERS):
-        better = _TOO_MANY.format(most=differences.MOST, count=inputs)
-    elif name in origin.numeric:
+    name = _name(function, origin) if advice[1] == differences.WHOLE_MODEL else advice[1]
+    if name in origin.numeric and inputs <= differences.MOST:
         return name
-    else:
-        better = f"--numeric {name}"
-    refusal.args = (str(refusal).replace(advice[0], better), *refusal.args[1:])
+    text = (
+        str(refusal).replace(advice[0], f"--numeric {differences.WHOLE_MODEL}") if name in origin.numeric else refusal
+    )
+    refusal.args = (_advised(str(text), function, origin, inputs), *refusal.args[1:])
     return None
+
+
+def _advised(text: str, function: Any, origin: Origin, inputs: int) -> str:
+    """The text, with advice that can be followed in place of its advice to difference the whole model."""
+    placeholder = f"--numeric {differences.WHOLE_MODEL}"
+    if placeholder not in text:
+        return text
+    if inputs > differences.MOST:
+        return text.replace(placeholder, _TOO_MANY.format(most=differences.MOST, count=inputs))
+    return text.replace(placeholder, f"--numeric {_name(function, origin)}")
 
 
 def _name(function: Any, origin: Origin) -> str:

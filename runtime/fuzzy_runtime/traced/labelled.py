@@ -13,7 +13,7 @@ import numpy as np
 
 from ..structure import map_leaves
 from .interception.calls import callee
-from .values import plain
+from .values import WithLabels, plain
 
 # What depends only on the labels and on which numbers are missing.
 _FACTS = "axes columns count dtype dtypes empty index isna isnull keys name ndim notna notnull shape size"
@@ -63,10 +63,9 @@ def _reduction(function: Callable[..., Any], **defaults: Any) -> Callable[..., A
     return reduce
 
 
-class Labelled:
-    __pandas_priority__ = (
-        6000  # Above pandas's own objects and our other stand-ins, which then leave operators to this.
-    )
+class Labelled(WithLabels):
+    # Above pandas's own objects and our other stand-ins, which then leave operators to this.
+    __pandas_priority__ = 6000
     __hash__ = None  # type: ignore[assignment]
 
     def __init__(self, numbers: Any, positions: Any) -> None:

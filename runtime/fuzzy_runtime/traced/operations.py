@@ -43,7 +43,11 @@ def apply(primitive: Primitive, function: Callable[..., Any], arguments: Sequenc
             return _apply_to_any(primitive, function, arguments)
     if tape is None or not tape.open or (partials := primitive.partials(tuple(active))) is None:
         return _apply_to_any(primitive, function, arguments)
-    result = function(*values)
+    try:
+        result = function(*values)
+    except (ArithmeticError, ValueError):
+        doubts.note_failure(tape, function, values, slots, True)
+        raise
     if primitive.rule is _SUBTRACT and slots[0] == slots[1]:
         return result
     try:
@@ -113,6 +117,8 @@ def _record(
     kinds = [kind if partial else float for partial in primitive.rule.first] + [kind]
     numbers = [np.asarray(value, own)[()] for value, own in zip((*values, result), kinds, strict=True)]
     slots = [np.asarray(own) for own in slots]
+    if not any(map(np.iscomplexobj, values)) and (kind is complex or not np.isfinite(numbers[-1]).all()):
+        doubts.note_failure(tape, function, values, slots, ~doubts.is_real_number(numbers[-1]))
     if primitive.is_extreme and kind is float and np.any(tie := numbers[0] == numbers[1]):
         active, slots = (0, 1), _more_uncertain_first(tape, tie, *slots)
     if kind is complex:
@@ -151,7 +157,7 @@ def _record_complex(
     numbers: list[Any],
     slots: list[Any],
 ) -> Any:
-    if primitive.decides:
+    if primitive.rule.kink or primitive.rule.step:
         tape.refuse("{code} has no derivative for complex numbers. Apply it to the real and imaginary parts.")
     if "xx" in primitive.rule.second:  # What is linear in x has no cut.
         doubts.note_branch_cut(tape, function, numbers[:-1], slots[0])

@@ -18,6 +18,7 @@ from .diagnostics.decisions import OpenDecisions
 from .diagnostics.fits import residuals_of
 from .diagnostics.verdict import judge
 from .interception.calls import callee, swapper
+from .interception.differences import WHOLE_MODEL
 from .interception.follow import give_back
 from .recording.graph import Graph
 from .recording.tape import CURRENT, Tape
@@ -86,7 +87,7 @@ def _blame_stand_ins(origin: Origin, error: Exception) -> None:
         own = [origin.place(*line) for line in lines if origin.model_line(*line)] or [origin.source]
         raise PropagationError(
             f"{own[-1]}: a measured value reaches code that takes only plain numbers. Use plain arithmetic, or allow "
-            "finite differences for the call with --numeric DOTTED.NAME"
+            f"finite differences for the call with --numeric {WHOLE_MODEL}"
         ) from error
 
 

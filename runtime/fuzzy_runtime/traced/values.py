@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..structure import put_together, take_apart
 from .protocols import Array as Array
 from .protocols import Scalar as Scalar
 from .recording.tape import CURRENT, Tape
@@ -17,17 +18,24 @@ REAL = frozenset((float, int, bool, np.float64, np.int64))
 _CONTAINERS = (list, tuple, dict)
 
 
-def stand_ins(whole: Any) -> Iterator[Any]:
-    """The stand-ins in nested lists, tuples and dicts."""
+class WithLabels:
+    """The base of the stand-in for pandas objects, whose module is loaded only for a model that is given one."""
+
+
+def stand_ins(whole: Any, outer: tuple[int, ...] = ()) -> Iterator[Any]:
+    """The stand-ins in nested lists, tuples and dicts. `outer` has the ids of those around, since one may hold itself.
+
+    Each call that a model makes is searched, and mostly to the first find, so this is lazy and keeps no routes.
+    """
     kind = type(whole)
     if kind in TRACED:
         yield whole
-    elif issubclass(kind, _CONTAINERS):
+    elif issubclass(kind, _CONTAINERS) and id(whole) not in outer:
         for part in whole.values() if issubclass(kind, dict) else whole:
             if type(part) in TRACED:
                 yield part
             elif type(part) not in REAL:
-                yield from stand_ins(part)
+                yield from stand_ins(part, (*outer, id(whole)))
     elif kind is np.ndarray and whole.dtype == object:
         yield from stand_ins(whole.tolist())
 
@@ -53,7 +61,7 @@ def tape_of(whole: Any) -> Tape | None:
     return found
 
 
-def plain(whole: Any) -> Any:
+def plain(whole: Any, outer: tuple[int, ...] = ()) -> Any:
     """`whole` with plain numbers and arrays in place of stand-ins."""
     kind = type(whole)
     if kind in TRACED:
@@ -62,13 +70,12 @@ def plain(whole: Any) -> Any:
         return whole
     if kind is slice:
         return slice(plain(whole.start), plain(whole.stop), plain(whole.step))
-    if next(stand_ins(whole), None) is None:
+    if next(stand_ins(whole, outer), None) is None:
         return whole
     if kind is np.ndarray:
         return np.array(plain(whole.tolist()))
-    if issubclass(kind, dict):
-        return {key: plain(part) for key, part in whole.items()}
-    return tuple.__new__(kind, map(plain, whole)) if issubclass(kind, tuple) else [plain(part) for part in whole]
+    (keys, parts), outer = take_apart(whole), (*outer, id(whole))
+    return put_together(whole, keys, [plain(part, outer) for part in parts])
 
 
 def slots_of(whole: Any) -> Any:
@@ -123,8 +130,7 @@ def attach(value: Any, slots: Any, tape: Tape) -> Any:
 def pin(value: Any, carrier: Any) -> Any:
     """`value` with the derivatives of `carrier`, which is the same quantity computed another way."""
     if isinstance(value, list | tuple):
-        parts = [pin(part, own) for part, own in zip(value, carrier, strict=True)]
-        return parts if isinstance(value, list) else tuple.__new__(type(value), parts)
+        return put_together(value, (), [pin(part, own) for part, own in zip(value, carrier, strict=True)])
     tape = tape_of(carrier)
     if tape is None:
         return writable(value)

@@ -102,6 +102,8 @@ OWN_MEANING = [
     (nested, "return sum(x, [])"),
     (mixed, "return sum(x[0] + (1.0,)) * (x[1] ** 2).sum()"),
     (shuffled, "return x[1] ** 2"),
+    (shuffled, "return x[1] * np.asarray(x, float)[1]"),
+    (lettered, "from scipy import stats\nreturn x['a'] * stats.sem(x)"),
     (shuffled, "return x.std(), x.var(), x.sem(), np.std(x), x.std(ddof=0)"),
     (shuffled, "return x.iloc[0] * x.loc[0] * x.iat[-1] * x.median()"),
     (shuffled, "return (x * x.sort_index().reset_index(drop=True).shift(1)).sum()"),
@@ -162,7 +164,8 @@ def test_values_that_agree_by_chance_do_not_hide_other_slopes(model):
 @pytest.mark.parametrize("start", ["y = np.array(x)", "y = x**1"])
 def test_rounding_is_not_taken_for_another_meaning(model, pack, start):
     f = model(f"{start}\nt = np.arange(4.0) + 1e3\nreturn np.sum(y - np.polyval(np.polyfit(t, y, 2), t))")
-    assert f(Measurement(pack(READINGS))).value == pytest.approx(0, abs=1e-6)
+    with pytest.warns(UncertaintyWarning, match="their scatter is left out"):  # Any other warning is an error.
+        assert f(Measurement(pack(READINGS))).value == pytest.approx(0, abs=1e-6)
 
 
 def test_a_missing_reading_is_left_out_as_pandas_does(model):
@@ -190,7 +193,7 @@ def test_what_cannot_be_traced_is_named_with_its_line(model):
     with pytest.warns(UncertaintyWarning, match=r"model.py:5: x is a Series.*`round`.* gives 1, not 3"):
         model("pass\nreturn x[0] + 0 * len(x.round(9))")(x)
     with pytest.warns(UncertaintyWarning, match=r"model.py:4: x is a Series.* gives 3, not 9.*to_numpy"):
-        model("return np.asarray(x, np.float32).astype(float)[0] * x[0]")(x)
+        model("return np.array([x], np.float32).astype(float)[0, 0] * x[0]")(x)
     with pytest.warns(PendingDeprecationWarning):
         matrix = Measurement(np.matrix([[1.0, 2.0], [3.0, 4.0]]), std=0.1)
     with pytest.warns(Warning) as caught:

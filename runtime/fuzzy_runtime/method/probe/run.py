@@ -237,12 +237,14 @@ class _Probe:
     def _slack(self, extents: Floats) -> Floats:
         return np.zeros((1, 1)) if self.slack is None else _times(self.slack, extents)
 
-    @cached_property
+    @property
     def _solver_noise(self) -> Any:
         """Where no input moves a solver's result, a share of the half-width would leave no room for its tolerance."""
         if not self.grounds.has_solver or self.grounds.is_undecided:
             return 0.0
-        return np.where(self.half_width <= _FLAT * abs(self.values), _SOLVER_NOISE * abs(self.values), 0.0)
+        noise = np.where(self.half_width <= _FLAT * abs(self.values), _SOLVER_NOISE * abs(self.values), 0.0)
+        # A result that is 0 wherever we look, such as an odd function's integral, has no size to take a share of.
+        return np.where((self.values == 0) & (self.largest == 0), self.half_width, noise)
 
     @cached_property
     def _noise(self) -> Floats:

@@ -1,6 +1,9 @@
 """Noticing decisions as they are made. One is open if its margin is within its reach."""
 
+import contextlib
 import functools
+import itertools
+import math
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -28,6 +31,7 @@ COMPARISON = Wording(
 KINK = Wording("{code} has a corner or a jump within the inputs' errors", "{code} is exactly at a corner or a jump")
 _STAIR = Wording("{code} has a step within the inputs' errors", "{code} is exactly at a step")
 _CUT = Wording("{code} has a branch cut within the inputs' errors", "{code} is exactly on a branch cut")
+FAILS = "{code} fails or gives no real number here, and the model carries on in another way"
 STEP = (
     "{code} makes steps of an uncertain value. Their slope is 0, so its error is left out. If it is only for display, "
     "take it out of the model: the printed result is rounded to suit its error."
@@ -86,7 +90,7 @@ def compare(test: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
     p, q = slots_of(left), slots_of(right)
     if type(a) in REAL and type(b) in REAL:
         if tape.is_deciding and p != q:
-            _compare_numbers(tape, abs(float(a) - float(b)), p, q)
+            _compare_numbers(tape, _distance(a, b), p, q)
     elif (a := np.asarray(a)).dtype.kind in "biufc" and (b := np.asarray(b)).dtype.kind in "biufc":
         with np.errstate(all="ignore"):
             margin = np.subtract(a, b, dtype=np.result_type(a, b, float))
@@ -96,6 +100,13 @@ def compare(test: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
     if tape.branches is not None and test not in _EQUALITIES:
         _note_branch(tape, a < b, p, q)
     return outcome
+
+
+def _distance(a: float, b: float) -> float:
+    try:
+        return abs(float(a) - float(b))
+    except OverflowError:  # Python compares a float with a whole number of any size.
+        return math.inf
 
 
 def _compare_numbers(tape: Tape, margin: float, p: int, q: int) -> None:
@@ -170,6 +181,30 @@ def note_branch_cut(tape: Tape, function: Callable[..., Any], values: Sequence[A
                 one, other = 0.0, 1.0
             jumps = jumps | (abs(one - other) > 1e-9 * (abs(one) + abs(other)))
         note_margin(tape, np.where(jumps, across, np.inf), across_slots, wording=_CUT)
+
+
+@np.errstate(all="ignore")
+def note_failure(
+    tape: Tape, function: Callable[..., Any], values: Sequence[Any], slots: Sequence[Any], failed: Any
+) -> None:
+    """The end of a function's domain is a decision for a model that catches the error, or that tests for NaN.
+
+    It is open if the function works at some corner of its arguments' reach. `failed` says which elements did not.
+    """
+    if not (tape.is_deciding and np.any(failed)) or any(map(np.iscomplexobj, slots)):
+        return
+    reaches = [tape.reaches()[np.asarray(own, np.intp)] for own in slots]
+    for ways in itertools.product((-1, 1), repeat=len(values)):
+        with contextlib.suppress(ArithmeticError, ValueError, TypeError):
+            moves = zip(values, ways, reaches, strict=True)
+            moved = function(*(x + way * reach if np.any(reach) else x for x, way, reach in moves))
+            if np.any(failed & is_real_number(moved)):
+                tape.note_solver(FAILS)
+                return
+
+
+def is_real_number(result: Any) -> Any:
+    return np.isfinite(result) & np.isreal(result)
 
 
 def spread_at(tape: Tape, slots: Any) -> Any:

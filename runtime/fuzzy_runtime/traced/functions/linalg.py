@@ -205,7 +205,7 @@ def _symmetric_eigenvalues(function: Any, a: Any) -> Any:
         doubts.compare(operator.lt, rising[:-1], rising[1:])  # They change places where they cross.
         if function.__name__ == "eigvalsh":
             return pin(result, shifted)
-        a._tape.note_solver()  # LAPACK chooses each vector's sign, and may choose otherwise within the errors.
+        a._tape.note_solver("{code} may choose other signs for its vectors within the inputs' errors")
         second = (e @ first - first * e.diagonal()) / gaps - call(np.diag, np.sum(first * first, axis=0) / 2)
         return pin(result, (shifted, vectors @ (first + second)))
 

@@ -71,7 +71,7 @@ def _roots(function: Any, p: Any) -> Any:
     """Two chord steps on each root, which may be complex."""
     x = value = function(plain(p))
     if tape := tape_of(p):
-        tape.note_solver()  # The order of the roots may change within the errors.
+        tape.note_solver("the roots from {code} may meet or change places within the inputs' errors")
     with np.errstate(all="ignore"):
         slopes = np.polyval(np.polyder(plain(p)), value)
         for _ in range(2):

@@ -7,18 +7,27 @@ from typing import Any
 import numpy as np
 
 from ...rules.libraries import CARRIERS, FRAMEWORKS, TRACED_FORM, is_within
-from ..diagnostics import fits
+from ..diagnostics import doubts, fits
 from ..diagnostics.places import is_internal
 from ..formulas import look_up
 from ..operations import apply
 from ..recording.tape import CURRENT, Tape
 from ..solvers import roots
-from ..values import Scalar, tape_of, writable
+from ..values import Scalar, WithLabels, is_measured, stand_ins, tape_of, writable
 from . import differences, fallback, options, text, wrappers
 from .follow import CodeSwapper
 from .registry import HANDLERS, When, has_stand_ins, name_of
 
 _AS_FUNCTIONS = ("clip", "dot", "put", "repeat", "searchsorted", "take")  # methods of arrays
+# These take a pandas object for its numbers, and never ask it what to do, as numpy's other functions would.
+_DROP_LABELS = (
+    "scipy.",
+    "numpy.array",
+    "numpy.asarray",
+    "numpy.asanyarray",
+    "numpy.ascontiguousarray",
+    "numpy.polynomial.",
+)
 
 
 def callee(function: Any) -> Any:
@@ -118,6 +127,25 @@ def call(function: Any, /, *args: Any, **kwargs: Any) -> Any:
 
 def invoke(function: Any, name: str, /, *args: Any, **kwargs: Any) -> Any:
     """Call a function that is not the model's own, with arguments that may be measured."""
+    if name.startswith(_DROP_LABELS) and not isinstance(function, np.ufunc):
+        args, kwargs = tuple(map(_as_array, args)), {key: _as_array(each) for key, each in kwargs.items()}
+    tape = CURRENT.get()
+    start = tape.size if tape else 0
+    try:
+        return _dispatch(function, name, args, kwargs)
+    except Exception:
+        # The model may catch this and go another way. Where the function would stop failing, only the probe can tell.
+        if tape and tape.is_deciding and not (tape.inside or look_up(name, len(args))):
+            if tape.size > start or any(map(is_measured, stand_ins((args, kwargs)))):  # A callback adds to the tape.
+                tape.note_solver(doubts.FAILS)
+        raise
+
+
+def _as_array(argument: Any) -> Any:
+    return argument.to_numpy() if issubclass(type(argument), WithLabels) else argument
+
+
+def _dispatch(function: Any, name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     handler = HANDLERS.get(name)
     # These two come before the search through the arguments, which would make `bisect` take linear time.
     if handler and handler.when is When.ALWAYS:

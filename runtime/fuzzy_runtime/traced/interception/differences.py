@@ -20,7 +20,8 @@ from ..recording.tape import CURRENT, Tape
 from ..values import Scalar, attach, is_measured, plain, tape_of, writable
 from .registry import name_of
 
-WHOLE_MODEL = "MODULE.FUNCTION"  # In a refusal, `advice` puts the name of the model's function in its place.
+UNSEEN = "finite differences may have missed or straddled a jump in {code}"
+WHOLE_MODEL = "MODULE.FUNCTION"  # `advice` puts the name of the model's function in its place.
 MOST = 100  # measured numbers in one call, whose pairs each cost four more calls
 _STEP = 1e-3  # relative; the formulas are of fourth order
 
@@ -86,7 +87,7 @@ def call(flag: str, function: Any, /, *args: Any, **kwargs: Any) -> Any:
         tape.refuse(f"{flag} {problem}, so finite differences of it alone cannot be taken (--numeric {flag}).")
     if outputs:
         tape.mark(np.array(outputs, np.intp), f"the derivatives of {flag} come from finite differences (--numeric).")
-        tape.note_solver()
+        tape.note_solver(UNSEEN)
     return result
 
 

@@ -18,6 +18,7 @@ from .reach import Reaches
 from .spread import Spreads
 
 CURRENT: ContextVar["Tape | None"] = ContextVar("tape", default=None)
+_TOLERANCE = "{code} has a tolerance, which may need tightening for errors this small"
 
 
 class Hole(NamedTuple):
@@ -62,7 +63,7 @@ class Tape:
         self.escapes: list[Escape] = []
         self.decisions: list[Decision] = []
         self.singularities: list[str] | None = None  # a list only in a run that looks for them
-        self.solvers: list[str] = []  # each call of a solver, an integrator, a fit or finite differences
+        self.solvers: list[str] = []  # Why the result is to be probed, for each call that `note_solver` was told of.
         self.fits: defaultdict[str, list[Callable[[], Any]]] = defaultdict(list)  # by line: what gives the residuals
         self.comparisons = 0
         self.branches: defaultdict[str, set[Any]] | None = None  # by line: which ways uncertain branches went
@@ -118,9 +119,9 @@ class Tape:
     def warn(self, text: str) -> None:
         self.warnings.append(self.describe(text))
 
-    def note_solver(self) -> None:
-        """The running call has a tolerance of its own, so the result is to be probed."""
-        self.solvers.append(self.describe("{code}"))
+    def note_solver(self, text: str = _TOLERANCE) -> None:
+        """The running call has a tolerance, or a decision with no known margin, so the result is to be probed."""
+        self.solvers.append(self.describe(text))
 
     def mark(self, slots: Any, text: str) -> None:
         self.marks[self.describe(text)].append(slots)

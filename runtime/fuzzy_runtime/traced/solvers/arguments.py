@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from ...structure import Route, map_leaves
 from ..interception.calls import callee
 from ..interception.differences import WHOLE_MODEL
 from ..interception.registry import When, handles
@@ -85,8 +86,15 @@ class Call:
             result = self.function(**options | replaced)
         self.compares = self.tape.comparisons > comparisons
         if self.measured or self.compares:
-            self.tape.note_solver()
+            self.tape.note_solver(self._tolerance())
         return result
+
+    def _tolerance(self) -> str:
+        names = [name for name in self._parameters if name.endswith("tol") or name in ("epsabs", "epsrel")]
+        if "options" in self._parameters and not names:  # solve_ivp hands them on to its method.
+            names = ["rtol", "atol"]
+        advice = f" (try a smaller {' and '.join(names)})" if names else ""
+        return f"{{code}} has a tolerance, which may be too coarse for these errors{advice}"
 
     def _plainly(self, name: str, option: Any) -> Any:
         if name in _AS_GIVEN:
@@ -211,12 +219,10 @@ class ByProducts:
 
     def hide(self, name: str, item: Any) -> Any:
         """`item`, with numbers that bring a warning to any output they reach. Counts and texts stay as they are."""
-        if not self._sources:
-            return item
-        if type(item) is dict:
-            return {key: self.hide(key, part) for key, part in item.items()}
-        if type(item) in (list, tuple):
-            return type(item)(self.hide(name, part) for part in item)
+        return map_leaves(self._hidden, item, (name,)) if self._sources else item
+
+    def _hidden(self, route: Route, item: Any) -> Any:
+        name = [key for key in route if isinstance(key, str)][-1]
         if isinstance(item, float | complex) or (type(item) is np.ndarray and item.dtype.kind in "fc"):
             text = f"`{name}` from {{code}} has no derivative, so its error is left out. {REMEDY}"
             return underived(item, self._sources, text, is_refused=False)

@@ -13,7 +13,7 @@ from ..obstacles import Unsupported
 from ..values import Value, any_rounded, mask_of
 from ..writer import Writer
 from .arithmetic import fit_for, primitive
-from .conditions import closeness
+from .conditions import closeness, note_failure
 from .containers import elements, keyed, keys_of, keywords_of, looked_up, sequence, spread
 from .helpers import called_name, helper
 from .records import record
@@ -28,9 +28,7 @@ _TYPE_TESTS = {
     "numpy.size",
     "numpy.shape",
 }
-_LOOKS = {f"{home}.{name}" for home in ("math", "numpy") for name in ("isnan", "isinf", "isfinite")} | {
-    "builtins.callable"
-}
+_FAILURE_TESTS = {f"{home}.{name}" for home in ("math", "numpy") for name in ("isnan", "isinf", "isfinite")}
 _CLOSENESS = {"math.isclose", "numpy.isclose", "numpy.allclose"}
 _SAME_NUMBER = {f"numpy.{name}" for name in ("array", "asarray", "asanyarray", "copy", "squeeze")}
 _SAME_BY_METHOD = ("astype", "copy", "item", "squeeze")
@@ -134,7 +132,7 @@ def _as_other_code(w: Writer, name: str, node: s.Call, role: str) -> Value | Non
         case "builtins.bool", (only,), ():
             return Value(s.Call(w.plain(node.function), (w.test(only),)))
         case "numpy.where", (test, then, otherwise), ():
-            return w.evaluate(s.Choice(test, then, otherwise), role)
+            return replace(w.evaluate(s.Choice(test, then, otherwise), role), array=True)
         case (("builtins.list" | "builtins.tuple"), (only,), ()):
             return sequence(elements(w, only), "list" if name == "builtins.list" else "tuple")
         case (("builtins.any" | "builtins.all"), (s.Comprehension("generator") as only,), ()):
@@ -150,7 +148,9 @@ def _only_looks(w: Writer, name: str, call: s.Call, values: list[Value]) -> Valu
         w.not_a_number(values[0], "the length of a measured array")
     if name in _TYPE_TESTS:
         w.type_tested |= mask_of(values)
-    if name in _TYPE_TESTS or name in _LOOKS or name == "builtins.len":
+    if name in _FAILURE_TESTS and values and values[0].depends and values[0].input is None:
+        note_failure(w, w.number(values[0]))
+    if name in _TYPE_TESTS or name in _FAILURE_TESTS or name in ("builtins.len", "builtins.callable"):
         return Value(call)
     is_method_of_text = isinstance(call.function, s.Attribute) and isinstance(call.function.value, s.Constant)
     if name in _TEXTS or is_method_of_text:

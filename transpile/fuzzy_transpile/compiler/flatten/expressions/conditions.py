@@ -129,6 +129,12 @@ def closeness(w: Writer, call: s.Call, left: Value, right: Value, temp: s.Temp) 
     return Value(temp)
 
 
+def note_failure(w: Writer, number: Value) -> None:
+    """A number that is not finite has no margin to tell how near it is to being so. Then a test for that is open."""
+    farthest = s.Sum((number.expr, s.Reach(number.expr)), (1, 1))
+    w.decide(s.Unary("not", s.Call(w.scope.member("math.isfinite"), (farthest,))))
+
+
 def _match(w: Writer, node: s.Matches) -> s.Expr:
     subject = w.evaluate(node.subject, "subject")
     if subject.measured:
