@@ -24,6 +24,7 @@ _WIDE_SURVEY = 256
 _POINTS_ON_A_LINE = 48
 _STARTS = 6
 _PARABOLA_STEPS = 8
+_KRYLOV_STEPS = 20
 _MOST_SECANTS = 2_000  # Coordinates.
 _SECANT_STEPS = (0.3, 0.1, 0.02, 1e-3)
 _MANY = 64  # Coordinates. Among more, places that are drawn at random are all alike, and far from any top.
@@ -138,7 +139,7 @@ class Search:
             basis = np.eye(size)
         else:  # A Krylov space nearly holds them.
             blocks = [self.chance.standard_normal((2, size))]
-            for _ in range(8):
+            for _ in range(_KRYLOV_STEPS):
                 blocks.append(np.linalg.qr(finite(self._hessian_times(blocks[-1])).T)[0].T)
             basis = np.linalg.qr(np.concatenate(blocks).T)[0].T
         directions = np.linalg.eigh(finite(self._hessian_times(basis) @ basis.T))[1]

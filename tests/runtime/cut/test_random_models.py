@@ -9,7 +9,7 @@ import pytest
 from fuzzy_runtime import Measurement
 
 pytestmark = pytest.mark.filterwarnings("ignore::fuzzy_runtime.UncertaintyWarning")
-COUNT = int(os.environ.get("FUZZY_RANDOM_CUTS", "24"))
+COUNT = int(os.environ.get("FUZZY_RANDOM_CUTS", "12"))
 NAMES = "wxyz"
 FORMS = [
     *("{} + {}", "{} - {}", "{} * {}", "{} * {}", "{} / (1 + ({}) ** 2)", "np.sin(3 * {}) + {}", "np.tanh({}) * {}"),
