@@ -103,6 +103,7 @@ MODELS = {
     "early return": "def f(x, y):\n    if x < y:\n        return x * math.sin(y)\n    return y\n",
     "assigned again": "def f(x, y):\n    x = x * y\n    x += math.cos(x)\n    y = x / y\n    return x * y * y\n",
     "a loop": "def f(x, y):\n    t = x\n    for _ in range(3):\n        t = t * y + 1\n    return t / x\n",
+    "only a loop": "def f(x, y):\n    t = x\n    for _ in range(3):\n        t = t * y + x\n    return t\n",
     "a helper": "def _g(u):\n    return math.log(u) * u\ndef f(x, y):\n    return _g(x * y) / y\n",
     "long parts": "def f(x, y):\n    u = (x + y) * (x - y) * (2 * x + y) * (x + 3 * y) * (x * y + 1)\n    v = u / (1 + u * u + x)\n    return u * v * (v - y) * (u + x) / (v + 2)\n",
 }

@@ -96,6 +96,7 @@ def as_latex(outcomes: Sequence[Outcome], exact: Sequence[Exact]) -> bytes:
         lines = [
             rf"\paragraph{{{_latex(title)}}}",
             r"\begin{center}\footnotesize\setlength{\tabcolsep}{4pt}",
+            r"\makebox[\linewidth]{\ignorespaces",  # A table that is wider than the text stands out evenly on both sides.
             rf"\begin{{tabular}}{{{''.join('r' if each.is_number else 'l' for each in table.columns)}}}",
             r"\hline",
             " & ".join(_latex(each.heading) for each in table.columns) + r" \\",
@@ -105,7 +106,7 @@ def as_latex(outcomes: Sequence[Outcome], exact: Sequence[Exact]) -> bytes:
             r"\hline",
             _latex_row(table, table.total),
             r"\hline",
-            r"\end{tabular}",
+            r"\end{tabular}}",
             r"\end{center}",
         ]
         blocks += ["\n".join(lines), *(rf"\noindent {_latex(text)}" for text in sentences)]

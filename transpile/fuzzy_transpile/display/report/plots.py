@@ -81,7 +81,7 @@ def membership(outcome: Outcome, exact: Membership | None, key: str) -> str:
         axes.plot(along(result.interval), [result.alpha] * 2, "o", color=_BLUE, ms=5)
         if cut:
             axes.plot(along([cut.low, cut.high]), [result.alpha] * 2, "o", color=_ORANGE, ms=3)
-        along.label(axes, 44)
+        along.label(axes, 54)
         axes.set(ylim=(0, 1.05), yticks=[0, 0.5, 1], ylabel="membership μ")
         figure.legend(loc="outside upper center", ncols=4, columnspacing=0.9, handlelength=1.2, handletextpad=0.4)
 
@@ -110,7 +110,7 @@ def decision(outcome: Outcome, key: str) -> str:
         for at, (_, ends, colour) in enumerate(bars):
             axes.plot(along(ends), [at, at], "|-", color=colour, lw=2, ms=6, mew=1.5)
             axes.plot([0], [at], "o", color="black", ms=2.5)
-        along.label(axes, 38)
+        along.label(axes, 44)
         axes.set_yticks(range(len(bars)), [name for name, _, _ in bars])
         axes.set_ylim(len(bars) - 0.4, -0.6)
         axes.tick_params(axis="y", length=0)

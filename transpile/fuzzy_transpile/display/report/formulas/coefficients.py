@@ -20,6 +20,7 @@ class Equation:
     name: str
     formula: ast.expr | None  # None where a loop or a helper gives the value.
     value: float
+    step: ast.stmt | None = None  # The one that gives it then.
 
 
 def derivation(walk: Walk, wanted: Mapping[str, ast.expr], known: Collection[str]) -> list[Equation]:
@@ -37,12 +38,16 @@ def derivation(walk: Walk, wanted: Mapping[str, ast.expr], known: Collection[str
         most = _SHORT if uses[name] > 1 else math.inf if name in ends else _SHORT_IF_USED_ONCE
         if _size(written[name]) <= most:
             short[name] = written[name]
-    finished = {name: _checked(walk, each, short, apart) for name, each in wanted.items()}
-    parts = _needed(walk, finished.values(), written, known)
-    return [
-        *(Equation(name, finished[name], walk.value_of(each)) for name, each in wanted.items()),
-        *(Equation(name, written.get(name), walk.values[name]) for name in reversed(walk.steps) if name in parts),
-    ]
+    found = []
+    for name, each in wanted.items():
+        formula = _checked(walk, each, short, apart)
+        if isinstance(formula, ast.Name) and formula.id in apart and formula.id not in written:
+            found.append(Equation(name, None, walk.value_of(each), walk.steps[formula.id]))
+        else:
+            found.append(Equation(name, formula, walk.value_of(each)))
+    parts = _needed(walk, [each.formula for each in found if each.formula], written, known)
+    steps = [(name, step) for name, step in reversed(walk.steps.items()) if name in parts]
+    return found + [Equation(name, written.get(name), walk.values[name], step) for name, step in steps]
 
 
 def _needed(

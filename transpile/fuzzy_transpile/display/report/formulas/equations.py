@@ -106,9 +106,9 @@ class _Writer:
             case ast.Return(ast.expr() as value):
                 yield from self._returned(value)
             case ast.Assert(test) | ast.If(ast.UnaryOp(ast.Not(), test), [ast.Raise()], []):
-                yield Line(self.typeset(test), "valid if")
+                yield Line(self.typeset.condition(test), "valid if")
             case ast.If(test, [ast.Raise()], []):
-                yield Line(self.typeset(test), "not valid if")
+                yield Line(self.typeset.condition(test), "not valid if")
             case ast.Raise():
                 yield Line(before="not valid")
             case ast.If():
@@ -120,7 +120,7 @@ class _Writer:
                 yield Line(joined([self.typeset(target), self.typeset(over)], "∈"), "for each")
                 yield from self.block(body, 1)
             case ast.While(test, body, []):
-                yield Line(self.typeset(test), "while")
+                yield Line(self.typeset.condition(test), "while")
                 yield from self.block(body, 1)
             case ast.FunctionDef():
                 yield from _helper(statement, self.typeset)
@@ -128,7 +128,7 @@ class _Writer:
                 yield Line(code(statement))
 
     def _branches(self, statement: ast.If, word: str) -> Iterator[Line]:
-        yield Line(self.typeset(statement.test), word, place=statement.lineno)
+        yield Line(self.typeset.condition(statement.test), word, place=statement.lineno)
         yield from self.block(statement.body, 1)
         match statement.orelse:
             case [ast.If() as following]:

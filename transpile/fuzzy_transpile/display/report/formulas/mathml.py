@@ -151,6 +151,11 @@ class Typesetter:
         formula = self(node)
         return formula if formula.level >= least else _fenced(formula, breakable=_is_wide(node))
 
+    def condition(self, node: ast.expr) -> Formula:
+        """Python takes a number as true unless it is 0."""
+        is_number = isinstance(node, ast.BinOp) or (isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub))
+        return self(ast.Compare(node, [ast.NotEq()], [ast.Constant(0)]) if is_number else node)
+
     def meaning(self, node: ast.expr) -> Any:
         """The global that a name stands for, through modules. None for anything else."""
         if isinstance(node, ast.Attribute):
@@ -210,7 +215,9 @@ class Typesetter:
     def _cases(self, node: ast.expr) -> Formula:
         rows = []
         while isinstance(node, ast.IfExp):
-            rows.append((self(node.body).whole, element("mrow", element("mtext", "if "), self(node.test).whole)))
+            rows.append(
+                (self(node.body).whole, element("mrow", element("mtext", "if "), self.condition(node.test).whole))
+            )
             node = node.orelse
         rows.append((self(node).whole, element("mtext", "otherwise")))
         table = element("mtable", *(element("mtr", *(element("mtd", cell) for cell in row)) for row in rows))

@@ -115,7 +115,7 @@ def _add_coefficients(
             else:
                 left = _partial(notation.symbols(output), notation.symbols(equation.name))
             word = "where" if at == len(wanted) else ""
-            found.coefficients.append(_line(left, equation, typeset, word, walk))
+            found.coefficients.append(_line(left, equation, typeset, word))
     found.coefficients = _limited(found.coefficients)
     if len(outputs) == 1:
         x, sign = element("mi", "x"), element("mi", "∂", mathvariant="normal")
@@ -127,26 +127,27 @@ def _add_coefficients(
         )
     if walk.has_branched:
         found.remarks.append("These are the formulas of the branches that the given inputs take.")
+    if notation.has_partials:
+        found.remarks.append("Inside a formula, ∂ is the derivative of one step by itself.")
     if notation.has_parts:
         found.remarks.append("A name that the model lacks is that of the generated code, in the appendix.")
 
 
-def _line(left: Markup, equation: Equation, typeset: Typesetter, word: str, walk: Walk) -> Line:
+def _line(left: Markup, equation: Equation, typeset: Typesetter, word: str) -> Line:
     sides = [Formula([left])]
     if equation.formula is not None:
         sides.append(typeset(equation.formula))
     is_number = equation.formula is not None and not names_in(equation.formula)
     if isinstance(equation.value, int | float) and not is_number:
         sides.append(number(_rounded(equation.value)))
-    return Line(joined(sides, "="), word, _origin(walk, equation.name) if equation.formula is None else "")
+    return Line(joined(sides, "="), word, _origin(equation.step) if equation.step and not equation.formula else "")
 
 
 def _rounded(value: float) -> float:
     return float(f"{value:.4g}")
 
 
-def _origin(walk: Walk, name: str) -> str:
-    step = walk.steps[name]
+def _origin(step: ast.stmt) -> str:
     kind = "loop" if isinstance(step, ast.For | ast.While) else "statement"
     return f"from the {kind} at line {step.lineno} of the generated code"
 
@@ -168,12 +169,14 @@ class _Notation:
     known: dict[str, str]  # What the page calls each variable that it has defined already.
     symbols: Symbols
     has_parts: bool = False
+    has_partials: bool = False
 
     def __call__(self, name: str) -> Markup:
         if name in self.known or name not in self.walk.steps:
             return self.symbols(self.known.get(name, name))
         match self.walk.differentiates(name):
             case [of, by]:
+                self.has_partials = True
                 return _partial(self(of), self(by))
             case [by]:
                 return _coefficient(self(by))
