@@ -160,6 +160,11 @@ def test_each_output_has_its_equation_and_its_coefficients(typeset):
     assert words(found.coefficients) == ["Dp_Dx=y=4", "Dp_Dy=x=3", "Dq_Dx=1", "Dq_Dy=0"]
 
 
+def test_an_output_that_has_an_inputs_name_does_not_stand_in_a_formula(typeset):
+    found = typeset("def f(x, y):\n    return {'x': x / y}\n", x=3, y=2)
+    assert words(found.coefficients)[1] == "c_y=-((x)/(y**(2)))=-0.75"
+
+
 def test_a_traced_model_has_its_equations_and_no_formulas_for_coefficients(typeset):
     found = typeset("def f(x):\n    y = np.sort(x)[::2]\n    return np.sqrt(y.sum())\n", x=[1, 2, 3])
     assert words(found.model) == ["y=np.sort(x)[::2]", "f=sqrt(y.sum())"]

@@ -23,6 +23,7 @@ drift = { value = 0, systematic = 0.015, unit = "g" }
 difference = { readings = [0.01, 0.03, 0.02], pooled_std = 0.025, unit = "g" }
 eccentricity = { value = 0, systematic = 0.010, unit = "g" }
 buoyancy = { value = 0, systematic = 0.010, unit = "g" }
+scale = 1
 [outputs]
 mass = { unit = "g" }
 """

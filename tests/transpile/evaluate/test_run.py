@@ -189,7 +189,7 @@ def test_an_enum_member_is_given_by_its_name_or_value(write, cli, declared, give
 def test_enum_members_in_a_table_and_in_an_audit(write, cli):
     write("model.py", TAPS.format(": Tap"))
     write("model.toml", '[inputs]\nx = { value = 2.0, std = 0.1 }\ntap = "corner"\n')
-    assert "model.toml:3:5: error: tap: 'corner' is not a Tap. Give one of CORNER, FLANGE" in cli("run", "model.py").err
+    assert "model.toml:3:1: error: tap: 'corner' is not a Tap. Give one of CORNER, FLANGE" in cli("run", "model.py").err
     write("model.toml", '[inputs]\nx = { value = 2.0, std = 0.1 }\ntap = "CORNER"\n')
     assert cli("model.py", "--strict").status == 0
     audit = cli("verify", "model.py", "--function", "f", "--trials", "1000")

@@ -7,7 +7,7 @@ from fuzzy_runtime.rounding.forms import percent
 from ..evaluate.loaded_model import LoadedModel
 from .budget.tables import correlation_table, fuzzy_table, gum_table
 from .outcome import Outcome
-from .stated import Exact, correlations, descriptions, exact_inputs
+from .stated import correlations, descriptions
 from .terminal import Terminal
 from .words import amount, coverage_factor, fit_in_words, gum_figures, limits_in_words, span, with_unit
 
@@ -17,13 +17,13 @@ _TITLE_WIDTH = 18
 
 
 def show(case: LoadedModel, outcomes: Sequence[Outcome]) -> None:
-    terminal, exact = Terminal.current(), exact_inputs(case)
+    terminal = Terminal.current()
     blocks = []
     for at, outcome in enumerate(outcomes):
         blocks.append(list(_result(terminal, outcome, with_rules=at == 0 or len(outcomes) <= _MOST_CORRELATED)))
         blocks += [terminal.paragraph(text, "warning: ", 2) for text in outcome.warnings]
         if outcome.result.inputs and len(outcomes) <= _MOST_ROWS:
-            blocks += _budgets(terminal, outcome, exact)
+            blocks += _budgets(terminal, outcome)
     if 1 < len(outcomes) <= _MOST_CORRELATED:
         blocks.append(terminal.table(correlation_table(outcomes)))
     blocks.append([line for title, text in _notes(case, outcomes) for line in terminal.paragraph(text, title, 2)])
@@ -66,10 +66,10 @@ def _decisions(outcome: Outcome, with_rules: bool) -> Iterator[tuple[str, str]]:
         yield "", found.rule
 
 
-def _budgets(terminal: Terminal, outcome: Outcome, exact: Sequence[Exact]) -> list[list[str]]:
+def _budgets(terminal: Terminal, outcome: Outcome) -> list[list[str]]:
     return [
         ["Fuzzy budget", *terminal.table(fuzzy_table(outcome, _MOST_ROWS))],
-        ["GUM budget", *terminal.table(gum_table(outcome, exact, _MOST_ROWS).without_zeros())],
+        ["GUM budget", *terminal.table(gum_table(outcome, _MOST_ROWS).without_zeros())],
     ]
 
 

@@ -15,8 +15,7 @@ from ..evaluate.loaded_model import LoadedModel, by_position
 
 class Exact(NamedTuple):
     name: str
-    value: Any  # A number, or the text of a list of them.
-    is_number: bool
+    value: Any  # A number, or a text for anything else.
 
 
 def values_of(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -47,16 +46,16 @@ def _exact(name: str, given: Any) -> Iterator[Exact]:
     plain = [(route, leaf) for route, leaf in parts if not isinstance(leaf, Measurement | Result)]
     if isinstance(given, list | tuple | np.ndarray) and plain and len(plain) == len(parts):
         count = given.size if isinstance(given, np.ndarray) else len(plain)
-        yield Exact(name, f"{count:,} values" if count > 1 else str(given), True)
+        yield Exact(name, f"{count:,} values" if count > 1 else str(given))
         return
     for route, leaf in plain:
         label = name + "".join(f".{key}" if isinstance(key, str) else f"[{key}]" for key in route)
         if isinstance(leaf, int | float) and not isinstance(leaf, bool) and abs(leaf) < 1e308:
-            yield Exact(label, leaf, True)
+            yield Exact(label, leaf)
         elif isinstance(leaf, np.ndarray | list):
             yield from _exact(label, leaf)
         elif leaf is not None:
-            yield Exact(label, getattr(leaf, "__name__", None) or str(leaf), False)
+            yield Exact(label, getattr(leaf, "__name__", None) or str(leaf))
 
 
 def descriptions(inputs: Inputs) -> list[tuple[str, str]]:

@@ -1,13 +1,8 @@
-"""The rows of both budgets as numbers, with all that is needed to calculate each again."""
+"""The rows of the fuzzy budget as numbers, with all that is needed to calculate each again."""
 
-import math
-from collections.abc import Sequence
 from typing import Any
 
 from fuzzy_runtime import Result
-from fuzzy_runtime.gum import Gum
-
-from ..stated import Exact
 
 Row = dict[str, Any]
 _ROUNDING = 1e-14
@@ -29,12 +24,3 @@ def fuzzy_rows(result: Result) -> list[Row]:
             }
         )
     return rows
-
-
-def gum_rows(gum: Gum, exact: Sequence[Exact]) -> list[Row]:
-    """The view's budget, then the plain numbers among the arguments, which have no coefficient."""
-    nothing = {"std": 0.0, "distribution": "exact", "dof": math.inf, "contribution": 0.0, "variance": 0.0, "share": 0.0}
-    rows = gum.budget
-    listed = {row["input"] for row in rows}
-    others = [each for each in exact if each.is_number and each.name not in listed]
-    return rows + [{"input": each.name, "value": each.value} | nothing for each in others]

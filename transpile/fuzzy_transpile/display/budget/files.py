@@ -9,7 +9,6 @@ from ...building.build import check_not_read
 from ...evaluate.loaded_model import LoadedModel
 from ...problems import Problem, TranspileError
 from ..outcome import Outcome
-from ..stated import exact_inputs
 from . import markup, sheets
 
 # For each kind: how it is made, and how one of ours is known.
@@ -34,6 +33,6 @@ def check(path: Path, case: LoadedModel) -> None:
 
 def write(path: Path, case: LoadedModel, outcomes: Sequence[Outcome]) -> None:
     made, _ = _KINDS[path.suffix.lower()]
-    content = made(outcomes, exact_inputs(case))
+    content = made(outcomes)
     with replacing(path) as scratch:
         scratch.write_bytes(content)

@@ -10,7 +10,6 @@ from fuzzy_runtime.rounding.forms import latex
 
 from ...problems import printable
 from ..outcome import Outcome
-from ..stated import Exact
 from ..words import amount, gum_figures, with_unit
 from .tables import Table, fuzzy_table, gum_table
 
@@ -50,7 +49,7 @@ class Part(NamedTuple):
     sentences: list[str]
 
 
-def _parts(outcomes: Sequence[Outcome], exact: Sequence[Exact]) -> Iterator[Part]:
+def _parts(outcomes: Sequence[Outcome]) -> Iterator[Part]:
     for each in outcomes:
         result, gum, unit = each.result, each.gum, each.unit
         fuzzy, warnings = fuzzy_table(each), [f"Warning: {text}" for text in each.warnings]
@@ -60,7 +59,7 @@ def _parts(outcomes: Sequence[Outcome], exact: Sequence[Exact]) -> Iterator[Part
             " ".join([f"Exact cut: {each.cut.in_words(result.value, unit)}.", *each.cut.notes]),
         ]
         yield Part(f"Fuzzy budget of {each.name}", fuzzy, [*fuzzy.notes, *sentences, *warnings])
-        table = gum_table(each, exact)
+        table = gum_table(each)
         stated = f"Result: {each.name} = {with_unit(f'{gum:u}', unit)}, with {gum_figures(gum, unit)}. {gum.statement}"
         yield Part(f"GUM budget of {each.name}", table, [*table.notes, stated, *warnings])
 
@@ -70,9 +69,9 @@ def is_ours(path: Path) -> bool:
         return _MARK.encode() in file.readline(200)
 
 
-def as_markdown(outcomes: Sequence[Outcome], exact: Sequence[Exact]) -> bytes:
+def as_markdown(outcomes: Sequence[Outcome]) -> bytes:
     blocks = [f"<!-- {_MARK} -->"]
-    for title, table, sentences in _parts(outcomes, exact):
+    for title, table, sentences in _parts(outcomes):
         lines = [
             [_markdown(f"{each.heading} {each.symbol}".strip()) for each in table.columns],
             ["--:" if each.is_number else ":--" for each in table.columns],
@@ -89,14 +88,14 @@ def _markdown(text: str) -> str:
     return re.sub(r"(?<=[^\W_])\\_(?=[^\W_])", "_", escaped)  # Inside a word it means nothing.
 
 
-def as_latex(outcomes: Sequence[Outcome], exact: Sequence[Exact]) -> bytes:
+def as_latex(outcomes: Sequence[Outcome]) -> bytes:
     r"""A part of a document, for \input. It needs no package."""
     blocks = [f"% {_MARK}"]
-    for title, table, sentences in _parts(outcomes, exact):
+    for title, table, sentences in _parts(outcomes):
         lines = [
             rf"\paragraph{{{_latex(title)}}}",
             r"\begin{center}\footnotesize\setlength{\tabcolsep}{4pt}",
-            r"\makebox[\linewidth]{\ignorespaces",  # A table that is wider than the text stands out evenly on both sides.
+            r"\makebox[\linewidth]{\ignorespaces",  # So that a wide table stands out evenly on both sides.
             rf"\begin{{tabular}}{{{''.join('r' if each.is_number else 'l' for each in table.columns)}}}",
             r"\hline",
             " & ".join(_latex(each.heading) for each in table.columns) + r" \\",

@@ -10,8 +10,7 @@ from typing import Any
 
 from ...problems import printable
 from ..outcome import Outcome
-from ..stated import Exact
-from .figures import Row, fuzzy_rows, gum_rows
+from .figures import Row, fuzzy_rows
 
 _MARK = "fuzzy-transpile run --budget"
 _FIRST = ("output", "budget", "row", "input", "component", "value", "unit")
@@ -29,9 +28,9 @@ _FORMULA_SIGNS = tuple("=+-@＝＋－＠")
 _WIDEST_COLUMN = 40
 
 
-def _records(outcomes: Sequence[Outcome], exact: Sequence[Exact]) -> Iterator[Row]:
+def _records(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     for outcome in outcomes:
-        for budget, rows in ("fuzzy", _fuzzy(outcome)), ("GUM", _gum(outcome, exact)):
+        for budget, rows in ("fuzzy", _fuzzy(outcome)), ("GUM", _gum(outcome)):
             yield from ({"output": outcome.name, "budget": budget} | row for row in rows)
 
 
@@ -50,9 +49,9 @@ def _fuzzy(outcome: Outcome) -> Iterator[Row]:
         yield _result(outcome, (cut.found.low, cut.found.high)) | {"row": "exact cut", "note": note}
 
 
-def _gum(outcome: Outcome, exact: Sequence[Exact]) -> Iterator[Row]:
+def _gum(outcome: Outcome) -> Iterator[Row]:
     gum = outcome.gum
-    for row in gum_rows(gum, exact):
+    for row in gum.budget:
         kind = "input" if row.get("distribution") else "correlation"
         yield row | {"row": kind, "note": row.get("description")}
     note = " ".join([gum.statement, *(f"Warning: {text}" for text in outcome.output.warnings)])
@@ -70,13 +69,13 @@ def _cell(content: Any) -> str | float | None:
     return None if math.isnan(content) else float(content)
 
 
-def as_csv(outcomes: Sequence[Outcome], exact: Sequence[Exact]) -> bytes:
+def as_csv(outcomes: Sequence[Outcome]) -> bytes:
     """One table under one header, so that any program reads it."""
     keys = list(dict.fromkeys([*_FIRST, *_COLUMNS["fuzzy"][:-5], *_COLUMNS["GUM"][:-3], *_COLUMNS["fuzzy"]]))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(keys)
-    for record in _records(outcomes, exact):
+    for record in _records(outcomes):
         cells = [_cell(record.get(key)) for key in keys]
         writer.writerow(
             f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_SIGNS) else cell for cell in cells
@@ -89,12 +88,12 @@ def is_our_csv(path: Path) -> bool:
         return file.read(200).decode("utf-8-sig", "replace").startswith(",".join([*_FIRST, *_COLUMNS["fuzzy"][:4]]))
 
 
-def as_workbook(outcomes: Sequence[Outcome], exact: Sequence[Exact]) -> bytes:
+def as_workbook(outcomes: Sequence[Outcome]) -> bytes:
     """A sheet for each budget."""
     import openpyxl
     from openpyxl.styles import Font
 
-    book, records, bold = openpyxl.Workbook(), list(_records(outcomes, exact)), Font(bold=True)
+    book, records, bold = openpyxl.Workbook(), list(_records(outcomes)), Font(bold=True)
     book.remove(book.active)
     book.properties.creator = _MARK
     for budget, own in _COLUMNS.items():

@@ -10,9 +10,8 @@ from fuzzy_runtime.rounding.forms import degrees_of_freedom, figure
 from fuzzy_runtime.views.correlation import correlation_matrix
 
 from ..outcome import Outcome
-from ..stated import Exact
 from ..words import amount, estimate
-from .figures import Row, fuzzy_rows, gum_rows
+from .figures import Row, fuzzy_rows
 
 _NOTHING = {"", "0", "0.0%", "∞"}
 
@@ -83,9 +82,9 @@ def fuzzy_table(outcome: Outcome, most: int | None = None) -> Table:
     return Table(columns, cells, total, [note]).without_zeros()
 
 
-def gum_table(outcome: Outcome, exact: Sequence[Exact], most: int | None = None) -> Table:
+def gum_table(outcome: Outcome, most: int | None = None) -> Table:
     """In the columns of EA-4/02, table 4.1. The correlation and the exact inputs are never among the rows left out."""
-    gum, rows = outcome.gum, gum_rows(outcome.gum, exact)
+    gum, rows = outcome.gum, outcome.gum.budget
     columns = [
         *(Column("quantity", is_number=False), Column("estimate"), Column("uncertainty", "u")),
         *(Column("distribution", is_number=False), Column("ν"), Column("sensitivity", "c")),
@@ -127,7 +126,7 @@ def _gum_cells(row: Row, is_one_of_several: bool) -> list[str]:
     is_named = is_one_of_several or row.get("component") not in (None, "random", "systematic")
     name = f"{row['input']}, {row['component']}" if is_named else row["input"]
     value, slope = row["value"], row.get("sensitivity")
-    if isinstance(value, int | float):
+    if value is not None:
         value = estimate(value, row["std"], row.get("unit"))
     sensitivity = figure(slope, 4) if slope is not None and math.isfinite(slope) else ""
     if row["distribution"] == "exact":

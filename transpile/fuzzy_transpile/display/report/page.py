@@ -91,7 +91,7 @@ def page(audit: Audit, found: Sequence[Outcome]) -> str:
 def _results(audit: Audit, case: LoadedModel, found: Sequence[Outcome]) -> dict[str, Any]:
     inputs, exact, detailed = found[0].result.first_inputs, exact_inputs(case), found[:_MOST_IN_DETAIL]
     most = None if inputs.n <= len(inputs.sources) + _MOST_ELEMENTS else max(_ROWS_OF_ARRAYS, len(inputs.sources))
-    details = [Detail(each, fuzzy_table(each, most), gum_table(each, exact, most)) for each in detailed]
+    details = [Detail(each, fuzzy_table(each, most), gum_table(each, most)) for each in detailed]
     for at, detail in enumerate(details):
         _draw(case, detail, at, len(details))
     pairs = correlations(inputs)

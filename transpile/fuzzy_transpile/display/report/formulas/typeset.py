@@ -98,7 +98,9 @@ def _add_coefficients(
     known = {name: name for name, count in bindings(model).items() if count == 1 or name in arguments}
     parts = [value] if len(outputs) == 1 else returned_parts(value)
     if len(parts) == len(outputs):
-        known = {part.id: name for part, name in zip(parts, outputs, strict=True) if isinstance(part, ast.Name)} | known
+        for part, name in zip(parts, outputs, strict=True):
+            if isinstance(part, ast.Name) and name not in bindings(model):  # Or one symbol would have two meanings.
+                known.setdefault(part.id, name)
     notation = _Notation(walk, known, Symbols([*walk.steps, *names_in(model), *arguments, *outputs]))
     typeset = Typesetter(notation, notation.is_letter, seen_from(generated, namespace))
     for output, route in list(zip(outputs, routes, strict=True))[:_MOST_OUTPUTS]:
