@@ -42,8 +42,8 @@ def run(model: Any, bound: inspect.BoundArguments, coverage_factor: float | str 
     for name, argument in bound.arguments.items():
         if isinstance(argument, Batch):
             raise BadValue(f"{name} is a Batch, which has no derivatives. Write one model that calls both functions.")
-        bound.arguments[name] = own_objects(argument, model._origin.namespace, name)
-    rows = _Rows(model, Columns(bound, model._expansion), coverage_factor)
+        bound.arguments[name] = own_objects(argument, model.origin.namespace, name)
+    rows = _Rows(model, Columns(bound, model.expansion), coverage_factor)
     if not rows.sweep():
         for row in range(rows.columns.rows):
             rows.single(row)
@@ -60,14 +60,14 @@ def run(model: Any, bound: inspect.BoundArguments, coverage_factor: float | str 
 class _Rows:
     def __init__(self, model: Any, columns: Columns, coverage_factor: float | str | None) -> None:
         self.model, self.columns = model, columns
-        self.warnings = list(dict.fromkeys([*model._origin.warnings, *columns.warnings]))
+        self.warnings = list(dict.fromkeys([*model.origin.warnings, *columns.warnings]))
         self._texts: dict[str, str] = {}  # Rows that fail alike share one text.
         # The first row that succeeds shows what the model returns.
         attempts = (_call(model, columns, row)[0] for row in range(columns.rows))
         self.returned = next((each for each in attempts if each is not None), None)
         self.succeeds = self.returned is not None
         if not self.succeeds:
-            self.returned = _expected(list(model._expansion.outputs) if model._expansion else [])
+            self.returned = _expected(list(model.expansion.outputs) if model.expansion else [])
         # A sum of grams and milligrams is one in every row, but only a row that is run singly would tell.
         texts = (text for _, leaf in leaves(self.returned) if isinstance(leaf, Result) for text in leaf.warnings)
         self.warnings += dict.fromkeys(text for text in texts if AS_IF_ALIKE in text and text not in self.warnings)
@@ -75,7 +75,7 @@ class _Rows:
         self.outputs = {
             route: Batch(
                 (columns.rows, *shape),
-                model._settings,
+                model.settings,
                 self.warnings,
                 columns.unreadable,
                 partial(_probe, model, columns, route),
@@ -125,14 +125,14 @@ class _Rows:
         """Run all rows the quick way, and say whether that could be done."""
         model, count = self.model, self.columns.rows
         returns_arrays = any(shape for _, shape in self.shape)
-        if not (model._expansion and self.succeeds) or count < ROWS_WORTH_BLOCKS or returns_arrays:
+        if not (model.expansion and self.succeeds) or count < ROWS_WORTH_BLOCKS or returns_arrays:
             return False
         if self.gum and self.gum.needs_single_calls:
             return False
         # A very deep expression is too much for the code that walks it.
         with contextlib.suppress(NotVectorised, RecursionError):
-            layout = Layout(self.columns, model._expansion, model._settings)
-            kernel = Kernel.of(model._origin, model._expansion, layout, self.returned, tuple(self.shape))
+            layout = Layout(self.columns, model.expansion, model.settings)
+            kernel = Kernel.of(model.origin, model.expansion, layout, self.returned, tuple(self.shape))
             sweep = Sweep(kernel, layout, self.returned, list(self.outputs.values()))
             sweep.run(self._look_closer)
             if self.gum:

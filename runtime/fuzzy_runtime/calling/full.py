@@ -46,7 +46,7 @@ class Call:
             np.asarray(each.value, float) if np.ndim(each.value) else float(each.value) for each in self.measured
         ]
         self._runs = 0
-        self._expansion: Expansion | None = None  # once its code has given this call's derivatives
+        self.expansion: Expansion | None = None  # once its code has given this call's derivatives
 
     def _first_inputs(self) -> Iterator[tuple[str, str, Measurement]]:
         for name, each in (*self.arguments.measured, *self.arguments.copies):
@@ -87,9 +87,9 @@ class Call:
         has_zero = bool(evaluation.unexplained_zeros.any())
         if not (trace.is_undecided or trace.solvers or has_zero or evaluation.is_strongly_curved):
             return trace, evaluation, False
-        if form == "traced" or not self._expansion:
+        if form == "traced" or not self.expansion:
             return trace, evaluation, True
-        hides_error = has_zero and self._expansion.may_round
+        hides_error = has_zero and self.expansion.may_round
         if hides_error or (trace.is_undecided and evaluation.findings()):
             assert isinstance(evaluation.grounds, CallGrounds)
             traced = evaluation.grounds.traced
@@ -129,7 +129,7 @@ class Call:
         derivatives = written_out(expansion, raw, self._measured_inputs(expansion), (self.half_widths > 0).tolist())
         if not derivatives:
             return None
-        self._expansion = expansion
+        self.expansion = expansion
         return Trace(raw[0], derivatives, [[] for _ in derivatives.gradient], _is_undecided(expansion, raw))
 
     def _differentiate(self, expansion: Expansion | None, raw: Any) -> tuple[str, Trace]:
@@ -158,16 +158,16 @@ class Call:
 
     def is_undecided_within(self, share: float) -> bool:
         """Whether the expanded code has an open decision even with this share of the errors."""
-        assert self._expansion
-        raw = self._run_expanded(self._expansion, share)
-        return not raw or _is_undecided(self._expansion, raw)
+        assert self.expansion
+        raw = self._run_expanded(self.expansion, share)
+        return not raw or _is_undecided(self.expansion, raw)
 
     def deciding_arguments(self) -> Any:
         """A mask of the measured arguments that the expanded code's decisions depend on."""
-        assert self._expansion
-        names = self._expansion.reaches or self._expansion.inputs
+        assert self.expansion
+        names = self.expansion.reaches or self.expansion.inputs
         mask = np.zeros(len(self.half_widths), bool)
-        for name, at in zip(self._expansion.inputs, self._measured_inputs(self._expansion), strict=True):
+        for name, at in zip(self.expansion.inputs, self._measured_inputs(self.expansion), strict=True):
             if name in names and at is not None:
                 mask[at] = True
         return mask

@@ -16,16 +16,16 @@ class CallGrounds:
     """Implements `probe.Grounds`. Expanded code says only that some decision is open, so a trace has to name it."""
 
     def __init__(self, call: "Call", form: str, trace: Trace) -> None:
-        self._call, self._trace = call, trace
+        self.call, self._trace = call, trace
         self.is_traced, self.is_undecided, self.has_solver = form == "traced", trace.is_undecided, bool(trace.solvers)
 
     @cached_property
     def traced(self) -> Trace | None:
         """The call's traced run, or None if it cannot be traced."""
-        return self._trace if self.is_traced else self._call.traced_aside()
+        return self._trace if self.is_traced else self.call.traced_aside()
 
     def plain_numbers(self) -> list[tuple[str, float]]:
-        return self._call.arguments.plain_numbers()
+        return self.call.arguments.plain_numbers()
 
     def is_lenient(self) -> bool:
         if self.has_solver or not self.is_undecided:
@@ -37,24 +37,24 @@ class CallGrounds:
 
     @cached_property
     def _has_tie(self) -> bool:
-        return self._call.is_undecided_within(VANISHING)
+        return self.call.is_undecided_within(VANISHING)
 
     def deciding_inputs(self) -> list[Indices]:
-        masks = self._trace.decisions.inputs() if self._trace.decisions else [self._call.deciding_arguments()]
-        uncertain = self._call.inputs.half_width > 0
-        return [np.flatnonzero(self._call.first_inputs_behind(mask) & uncertain) for mask in masks]
+        masks = self._trace.decisions.inputs() if self._trace.decisions else [self.call.deciding_arguments()]
+        uncertain = self.call.inputs.half_width > 0
+        return [np.flatnonzero(self.call.first_inputs_behind(mask) & uncertain) for mask in masks]
 
     def directions(self) -> list[Floats]:
         if not self._trace.decisions:
             return []
-        return [self._call.slopes_by_first_inputs(slopes) for slopes in self._trace.decisions.directions()]
+        return [self.call.slopes_by_first_inputs(slopes) for slopes in self._trace.decisions.directions()]
 
     def causes(self, move: Floats) -> list[str]:
         if not ((self.is_undecided or self.has_solver) and (trace := self.traced)):
             return []
-        decisions = trace.decisions.likeliest(self._call.moved_arguments(move)) if trace.decisions else []
+        decisions = trace.decisions.likeliest(self.call.moved_arguments(move)) if trace.decisions else []
         return decisions + list(trace.solvers)
 
     def singularity(self) -> str | None:
-        trace = self._call.traced_aside(find_singularity=True)
+        trace = self.call.traced_aside(find_singularity=True)
         return trace.singularity if trace else None

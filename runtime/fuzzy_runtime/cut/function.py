@@ -54,8 +54,8 @@ class Stage:
                 "in one process, and take the cut before saving."
             )
         self.evaluation, self.grounds = evaluation, evaluation.grounds
-        self.call = self.grounds._call
-        self.expansion = self.call._expansion
+        self.call = self.grounds.call
+        self.expansion = self.call.expansion
         self._layout: list[tuple[Route, tuple[int, ...]]] | None = None  # Each output's route and shape.
 
     def run(self, function: Any, values: list[Any]) -> Any:

@@ -30,9 +30,9 @@ def reduced(model: Model[Any]) -> tuple[Any, ...]:
 def unpickled(home: str, text: loader.Text, name: str, norm: Norm, alpha: float, order: int) -> Model[Any]:
     """Pickles name this function, so it keeps its name and its parameters."""
     found = getattr(sys.modules.get(home), name, None)
-    if not (isinstance(found, Model) and text_of(found._origin).code == text.code):
+    if not (isinstance(found, Model) and text_of(found.origin).code == text.code):
         found = getattr(sys.modules.get(text.name) or loader.run(text), name)
-    chosen = found._settings
+    chosen = found.settings
     same = (chosen.norm, chosen.alpha, chosen.order) == (norm, alpha, order)
     restored: Model[Any] = found if same else found.using(norm=norm, alpha=alpha, order=order)
     return restored
