@@ -80,3 +80,8 @@ def test_a_fit_at_the_top_level_is_told_of_where_it_is_used(cli, write):
     write("model.py", fit + "def used(y): return scale * y\ndef unused(a): return 2 * a")
     assert "model.py:2:8: warning: this fit gives constants" in cli("model.py", "--function", "used").err
     assert cli("model.py", "--function", "unused").err == ""
+    cached = (
+        "import functools, numpy as np\n@functools.cache\ndef _line(): return np.polyfit([0, 1, 2], [1, 3, 4], 1)\n"
+    )
+    write("model.py", cached + "def f(y): return _line()[0] * y")
+    assert "model.py:3:21: warning: this fit gives constants" in cli("model.py").err

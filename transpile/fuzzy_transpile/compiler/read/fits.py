@@ -31,7 +31,7 @@ def fits_behind(resolver: Resolver, definition: ast.FunctionDef) -> list[FitCall
                 continue
             target = resolver.expression(module, node)
             if isinstance(target, Defined) and isinstance(target.node, ast.FunctionDef | ast.ClassDef):
-                further = [(target.module, target.node, at_import)]
+                further = [(target.module, target.node, at_import or _runs_once(target.node))]
             elif _is_fit(node, target, resolver, module):
                 found.append(FitCall(module, node, at_import))
                 continue
@@ -40,6 +40,12 @@ def fits_behind(resolver: Resolver, definition: ast.FunctionDef) -> list[FitCall
             reached += [each for each in further if each not in reached and each[0] in modules]
     resolver.consulted &= consulted
     return found
+
+
+def _runs_once(code: ast.FunctionDef | ast.ClassDef) -> bool:
+    """A cached function with no parameters gives a constant too."""
+    is_cached = any("cache" in ast.unparse(each) for each in code.decorator_list)
+    return is_cached and isinstance(code, ast.FunctionDef) and not code.args.args
 
 
 def _spelling(node: ast.AST) -> str:
