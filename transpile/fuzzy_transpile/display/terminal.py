@@ -61,7 +61,7 @@ class Terminal:
             or self._whole(_brief(table))
             or self._whole(needed)
             or self._whole(_brief(needed), _NARROWEST_NAME)
-            or self._parted(table)
+            or self._parted(needed)
         )
         return lines + [line for note in table.notes for line in self.paragraph(note, _GAP)]
 
