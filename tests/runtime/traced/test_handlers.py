@@ -343,6 +343,7 @@ def test_a_handler_reads_its_parameters_as_the_library_does(name):
         "np.nan_to_num(v, copy=False).__imul__(a)",
         "np.divmod(v, 1.0, out=(None, w))[1]",
         "scipy.interpolate.CubicSpline(KNOTS, v, bc_type=((1, 0.5), (1, 4.0)))(a, nu=1)",
+        "scipy.interpolate.CubicSpline(KNOTS, v, extrapolate='periodic')(a + 9)",
         "(scipy.interpolate.CubicSpline(KNOTS, v), v.__imul__(3))[0](a)",
         "scipy.interpolate.CubicSpline(KNOTS, v).derivative()(a), scipy.interpolate.CubicSpline(KNOTS, v).integrate(0, 3)",
         "scipy.interpolate.interp1d(KNOTS[::-1].astype('u1'), np.array([9, 7, 4, 2, 0], 'u1'))(a)",

@@ -257,7 +257,9 @@ class _MeasuredCurve:
 
 @handles("scipy.interpolate", "CubicSpline InterpolatedUnivariateSpline interp1d make_interp_spline")
 def _through_measured(function: Any, /, x: Any, y: Any, *args: Any, **kwargs: Any) -> Any:
-    is_periodic = any(isinstance(option, str) and option == "periodic" for option in (*args, *kwargs.values()))
+    # Periodic ends need a table whose first and last values are equal, and the unit tables' are not.
+    options = (*args, kwargs.get("bc_type"))
+    is_periodic = any(isinstance(option, str) and option == "periodic" for option in options)
     if tape_of((x, args, kwargs)) or np.ndim(plain(y)) != 1 or is_periodic:
         return NotImplemented
 

@@ -133,6 +133,8 @@ def invoke(function: Any, name: str, /, *args: Any, **kwargs: Any) -> Any:
     start = tape.size if tape else 0
     try:
         return _dispatch(function, name, args, kwargs)
+    except (TypeError, AttributeError):  # These come of a number's kind, which no error changes.
+        raise
     except Exception:
         # The model may catch this and go another way. Where the function would stop failing, only the probe can tell.
         if tape and tape.is_deciding and not (tape.inside or look_up(name, len(args))):
