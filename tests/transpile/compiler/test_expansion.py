@@ -58,6 +58,8 @@ BODIES = {
     "list built by append": "terms = []\nterms.append(x * y)\nterms.append(2.0)\nterms += [x / y]\nreturn sum(terms) * terms[-1]",
     "list built in a loop": "terms = [1.0]\nfor c in TABLE:\n    terms.append(c * x * terms[-1] + y)\nreturn terms",
     "list filled by index": "p = [0.0] * 4\np[0] = x\nfor i in range(1, 4):\n    p[i] = p[i - 1] * y\n    p[0] += p[i]\nreturn p[0] * p[3]",
+    "list changed over its length": "p = [x, y, x * y]\nfor i in range(1, len(p)):\n    p[i] *= p[i - 1]\nreturn p[-1]",
+    "keys of a dict": 'd = {"a": x, "bc": x * y}\nreturn sum(d[k] * len(k) for k in d) * max(d[k] for k in d.keys())',
     "list built from measured items": "out = []\nfor v in (x, y, x * y):\n    out.extend([v * v, v])\nreturn max(out)",
     "exact list beside a measured value": "seen = []\nfor k in range(300):\n    seen.append(k)\nreturn x * y * len(seen)",
     "dict built by key": 'out = {}\nout["a"] = x * y\nif x > 1:\n    out["a"] *= x\nout.update(b=out["a"] / y)\nreturn out',

@@ -10,7 +10,7 @@ from ...ir import syntax as s
 from ...ir.algebra import literal
 from ...read.resolve import Defined, Live, Target, live_name
 from ..obstacles import Unsupported
-from ..values import Value, any_rounded, mask_of
+from ..values import Value, any_rounded, key_of, mask_of
 from ..writer import Writer
 from .arithmetic import fit_for, primitive
 from .conditions import closeness, note_failure
@@ -33,6 +33,7 @@ _CLOSENESS = {"math.isclose", "numpy.isclose", "numpy.allclose"}
 _SAME_NUMBER = {f"numpy.{name}" for name in ("array", "asarray", "asanyarray", "copy", "squeeze")}
 _SAME_BY_METHOD = ("astype", "copy", "item", "squeeze")
 _FLOAT_TYPES = ("builtins.float", "numpy.float64")
+_FLOAT_TYPE_NAMES = ("float", "float64", "double", "f8", "d")
 _TEXTS = {"builtins.str", "builtins.repr", "builtins.format"}
 _SHOWS = {"builtins.print", "_warnings.warn", "logging.debug", "logging.info", "logging.warning", "logging.error"}
 _COUNTS = {"builtins.range", *(f"math.{name}" for name in ("factorial", "comb", "perm", "gcd", "lcm", "isqrt"))}
@@ -111,7 +112,7 @@ def _same_number(w: Writer, name: str, node: s.Call) -> Value | None:
     given = (node.function.children()[0], *node.arguments) if is_method else node.arguments
     if not (is_method or name in _SAME_NUMBER) or len(given) <= len(node.keywords) or w.is_exact(given[0]):
         return None
-    if set(node.keywords) - {"dtype"} or any(w.scope.dotted(each) not in _FLOAT_TYPES for each in given[1:]):
+    if set(node.keywords) - {"dtype"} or not all(_is_float_type(w, each) for each in given[1:]):
         return None
     number = w.operand(given[0], "number")
     if number.items or not number.depends:
@@ -124,6 +125,10 @@ def _same_number(w: Writer, name: str, node: s.Call) -> Value | None:
     temp = w.temp(node, "array")
     w.emit(s.Measure(temp, call, "value", number.expr))
     return replace(number, expr=temp, array=called_name(node.function).rpartition(".")[2] != "item", optional=False)
+
+
+def _is_float_type(w: Writer, node: s.Expr) -> bool:
+    return w.scope.dotted(node) in _FLOAT_TYPES or key_of(node) in _FLOAT_TYPE_NAMES
 
 
 def _as_other_code(w: Writer, name: str, node: s.Call, role: str) -> Value | None:

@@ -173,10 +173,18 @@ def items_of(w: Writer, node: s.Expr) -> list[Value]:
     if isinstance(node, s.Display) and node.kind in ("tuple", "list"):
         return list(display(w, node).items.values())
     if isinstance(node, s.Call) and w.scope.dotted(node.function) == "builtins.range":
-        bounds: list[Any] = [w.literal_key(each) for each in node.arguments]
+        bounds: list[Any] = [_known_count(w, each) for each in node.arguments]
         if all(isinstance(each, int) for each in bounds) and guessed_length(w, node) in range(_MOST_UNROLLED):
             return [Value(literal(each)) for each in range(*bounds)]
     return elements(w, node)
+
+
+def _known_count(w: Writer, node: s.Expr) -> object:
+    """The whole number that a bound is sure to be. It may be the length of a container whose items are all known."""
+    match node:
+        case s.Call(function, (s.Name() as table,), ()) if w.scope.dotted(function) == "builtins.len":
+            return len(w.env[table].items) if table in w.env and w.env[table].complete else None
+    return w.literal_key(node)
 
 
 def elements(w: Writer, node: s.Expr, expected: int | None = None) -> list[Value]:
@@ -188,6 +196,8 @@ def elements(w: Writer, node: s.Expr, expected: int | None = None) -> list[Value
     whole = w.evaluate(node, "table")
     if whole.complete and whole.kind in SEQUENCES and not whole.depends:
         return list(whole.items.values())
+    if whole.complete and whole.kind == "dict" and whole.measured:
+        return [Value(_literal_key(key)) for key in whole.items]
     if whole.measured:
         w.not_a_number(whole, "a loop over a measured array or a changing container")
     count = whole.length if whole.length is not None else expected
@@ -201,10 +211,16 @@ def elements(w: Writer, node: s.Expr, expected: int | None = None) -> list[Value
 
 
 def _iterated(w: Writer, call: s.Call) -> list[Value] | None:
-    if isinstance(call.function, s.Attribute) and call.function.name in ("values", "items") and not call.arguments:
+    if (
+        isinstance(call.function, s.Attribute)
+        and call.function.name in ("keys", "values", "items")
+        and not call.arguments
+    ):
         whole = w.evaluate(call.function.value, "table")
         if whole.kind != "dict" or not whole.complete:
             w.not_a_number(whole, "a loop over a changing dict of measured values")
+        if call.function.name == "keys":
+            return [Value(_literal_key(key)) for key in whole.items]
         if call.function.name == "values":
             return list(whole.items.values())
         return [sequence([Value(_literal_key(key)), each]) for key, each in whole.items.items()]
@@ -314,10 +330,6 @@ def _length_of(target: Target) -> int | None:
     node = target.node if isinstance(target, Defined) else None
     if isinstance(node, ast.Call) and node.args:  # np.array([...])
         node = node.args[0]
-    return (
-        len(node.keys)
-        if isinstance(node, ast.Dict)
-        else len(node.elts)
-        if isinstance(node, ast.List | ast.Tuple)
-        else None
-    )
+    if isinstance(node, ast.Dict):
+        return len(node.keys)
+    return len(node.elts) if isinstance(node, ast.List | ast.Tuple) else None

@@ -30,6 +30,8 @@ def reduction(w: Writer, name: str, call: s.Call, temp: s.Temp) -> Value | None:
     arguments, count = call.arguments, len(call.arguments)
     if call.keywords and (name, call.keywords) not in (("builtins.sum", ("start",)), ("math.prod", ("start",))):
         return None
+    if name.startswith("numpy") and any(each in w.env and w.env[each].kind == "dict" for each in arguments):
+        return None  # numpy does not go through a dict's keys, as Python does.
     if name in _SUMS and count == 1 and _is_open_ended(w, arguments[0]):
         return _summed_in_a_loop(w, call)
     if (name in _SUMS or name in _MEANS) and (count == 1 or (count == 2 and name == "builtins.sum")):
