@@ -82,7 +82,16 @@ def test_a_result_that_is_not_to_be_trusted_passes_nowhere(verify, cli):
         done = cli(command, "model.py", "--trials", 100)
         assert done.status == 1 and "Passed" not in done.out and "FAILED: the result" in done.out
     page = Path("model_report.html").read_text("utf-8")
-    assert '<div class="banner bad">\n<strong>Verification. FAILED' in page and "Passed" not in page
+    assert '<div class="banner bad">\n<p><strong>Verification. FAILED' in page and "Passed" not in page
+
+
+def test_a_doubt_about_the_inputs_is_shown_and_leaves_the_code_passed(verify, cli):
+    source = "import numpy as np\ndef f(y):\n    return np.polyfit([1, 2, 3], y, 1)[0]\n"
+    found = verify(source, "[inputs]\ny = { value = [1.0, 2.4, 3.0], std = 0.01 }\n")
+    assert found["passed"] and "scatter is left out" in found["outputs"][0]["warnings"][0]
+    assert cli("report", "model.py", "--trials", 100).status == 0
+    page = Path("model_report.html").read_text("utf-8")
+    assert "scatter is left out" in page and "banner good" not in page
 
 
 def test_a_refusal_at_the_given_point_is_no_pass(verify):

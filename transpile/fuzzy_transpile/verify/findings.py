@@ -5,7 +5,14 @@ from typing import Any
 
 PROVED, SYMPY, NUMERIC, UNCHECKED = "proved", "checked against sympy", "checked numerically", "not checked"
 # These warnings say how a result was found, or how well an input is known. Any other puts the interval in doubt.
-_NOTES = ("come from finite differences", "leave-one-out coverage", "second-order term is only bounded from above")
+_NOTES = (
+    "come from finite differences",
+    "second-order term is only bounded from above",
+    "leave-one-out coverage",
+    "are all equal, so they show no random error",
+    "degrees of freedom, past its 95 % point",
+    "so their scatter is left out",
+)
 
 
 def is_note(warning: str) -> bool:

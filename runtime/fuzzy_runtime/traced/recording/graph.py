@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ...method.derivatives import Entries, Floats, Indices
 from . import sparse
-from .nodes import Node, absolute, backward, forward, rows, scatter
+from .nodes import Node, absolute, backward, behind, forward, rows, scatter
 
-_STORE = 2_000_000  # numbers that one sweep may hold
+_STORE = 4_000_000  # numbers that one sweep may hold
 _FEW_INPUTS = 12
 _HUGE = 1e300
 
@@ -50,7 +50,8 @@ class Graph:
         return result
 
     def hessian_times(self, output: int, directions: Floats) -> Floats:
-        return self._curvature(self.nodes, output, directions)
+        nodes = self._needed if directions.shape[1] > _FEW_INPUTS else self.nodes
+        return self._curvature(nodes, output, directions)
 
     def curvature_bound(self, output: int, half_widths: Floats) -> Floats:
         return self._curvature(self._absolute, output, half_widths[:, None])[:, 0]
@@ -64,6 +65,12 @@ class Graph:
     @cached_property
     def _absolute(self) -> list[Node]:
         return absolute(self.nodes)
+
+    @cached_property
+    def _needed(self) -> list[Node]:
+        """Those that lead to an output. A solver leaves many others, and a Hessian takes a sweep for each input."""
+        mask = behind(self.nodes, self.size, [self.outputs])
+        return [node for node in self.nodes if mask[node[0]].any()]
 
     def _batches(self, columns: int) -> list[slice]:
         step = max(1, _STORE // self.size)

@@ -108,20 +108,27 @@ def _times(slope: Floats, values: Floats) -> Floats:
     return slope * values if slope.all() else np.where(slope == 0, 0.0, slope * values)
 
 
-def inputs_behind(nodes: Sequence[Node], size: int, inputs: int, slots: Sequence[Any]) -> Any:
-    """A mask of the inputs from which these slots were computed, even with a slope of 0."""
-    behind = np.zeros(size, bool)
+def behind(nodes: Sequence[Node], size: int, slots: Sequence[Any]) -> Any:
+    """A mask of these slots, and of all from which they were computed, even with a slope of 0."""
+    mask = np.zeros(size, bool)
     for own in slots:
-        behind[own] = True
-    flag = behind.data
+        mask[own] = True
+    flag = mask.data
     for node in reversed(nodes):
         if type(node) is not tuple:
-            for p, _ in node.edges:
-                behind[listed(p, node.size * node.width)[node.unfold(behind[node.out])]] = True
+            if mask[node.out].any():
+                for p in (p for *operands, _ in (*node.edges, *node.second_terms) for p in operands):
+                    mask[listed(p, node.size * node.width)[node.unfold(mask[node.out])]] = True
         elif flag[node[0]]:
             for p, _ in node[1]:
                 flag[p] = True
-    return behind[1 : inputs + 1]
+            for p, q, _ in node[2]:
+                flag[p] = flag[q] = True
+    return mask
+
+
+def inputs_behind(nodes: Sequence[Node], size: int, inputs: int, slots: Sequence[Any]) -> Any:
+    return behind(nodes, size, slots)[1 : inputs + 1]
 
 
 def absolute(nodes: Sequence[Node]) -> list[Node]:
