@@ -78,6 +78,7 @@ class Measurement:
     _parts: tuple[tuple[str, "Measurement"], ...] = ()  # Named components, whose sums the attributes above are.
     _offsets: tuple[Numbers, Numbers] | None = None  # Of bounds whose middle is not the value.
     _estimate: str | None = None  # The key of a standard deviation that was estimated once for several inputs.
+    _is_standard = False  # Whether the bound was stated as a standard uncertainty with a shape.
     _key: str  # The quantity's identity, which copies and saved files keep.
     _correlations: Mapping[str, float]  # By the other quantity's key.
     _readings: Any

@@ -29,13 +29,17 @@ def correlated(measurements: Iterable[Measurement], matrix: Any = None) -> list[
     if coefficients.shape != (len(members),) * 2:
         raise BadValue(f"{len(members)} measurements need a {len(members)} by {len(members)} correlation matrix")
     coefficients = checked(coefficients)
+    from ..stating.parts import without_shapes
+
     joined = []
     for index, (member, row) in enumerate(zip(members, coefficients.tolist(), strict=True)):
         others = {key: r for key, r in zip(keys, row, strict=True) if key != member._key}
+        if any(others.values()):
+            member = without_shapes(member, f"measurement {index + 1}")
         if any(others.values()) and not member._has_random_part:
             raise BadValue(
                 f"{member.name or f'measurement {index + 1}'} has no random part to correlate. Systematic bounds "
-                "always add as the worst case; make a shared error an input of its own, or give std no distribution"
+                "always add as the worst case; make a shared error an input of its own, or state it as std"
             )
         joined.append(member._with(_correlations={**member._correlations, **others}))
     return joined

@@ -105,6 +105,10 @@ def element_name(label: str, index: Iterable[Any]) -> str:
 
 def _same_quantity(first: Measurement, other: Measurement, name: str) -> Measurement:
     """Join two copies of one measurement, of which either may have been correlated since."""
+    if not np.array_equal(first.systematic, other.systematic):
+        from ..stating.parts import without_shapes
+
+        first, other = without_shapes(first, name), without_shapes(other, name)
     for part in ("value", "systematic", "std", "sigma", "cuts", "dof", "correlation"):
         a, b = getattr(first, part), getattr(other, part)
         if a is not b and (a is None or b is None or not np.array_equal(a, b, equal_nan=True)):

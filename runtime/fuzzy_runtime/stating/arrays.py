@@ -42,7 +42,7 @@ def correlated_within(whole: Measurement, given: Any) -> Measurement:
         )
     if not whole._has_random_part:
         raise BadValue(
-            "correlation is between random parts, and there is none. Give std with no bounded distribution. "
+            "correlation is between random parts, and there is none. Give std. "
             "The elements share a systematic bound, unless independent is true"
         )
     if whole.correlation is not None:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import BadValue
-from ..measurement import Measurement
+from ..measurement import DIVISORS, Measurement
 from ..method.amounts import abridged, amount, numbers
 from .arrays import correlated_within, joint_correlation
 from .components import in_quadrature
+from .texts import is_relative
 
 COMPONENT_KEYS = (
     *("systematic", "distribution", "random", "confidence", "std", "dof", "expanded", "k", "independent"),
@@ -44,7 +45,35 @@ def completed(own: Measurement, resolution: Any = None, components: Any = None, 
             raise BadValue("resolution is stated twice, once as a component. Keep one")
         parts += [(name, _component(own, name, stated)) for name, stated in components.items()]
     whole = joined(own, parts) if parts else own
-    return whole if correlation is None else correlated_within(whole, correlation)
+    if correlation is None:
+        return whole
+    if np.any(numbers(correlation, "correlation")):
+        return correlated_within(without_shapes(whole), correlation)
+    return whole if whole._is_standard else correlated_within(whole, correlation)
+
+
+def without_shapes(whole: Measurement, name: str | None = None) -> Measurement:
+    """For an input that is correlated: each error that was stated as a standard uncertainty is random again.
+
+    A coefficient is between standard uncertainties. It does not say how two bounded errors are distributed together.
+    """
+    name = whole.name or name
+    if whole._parts:
+        parts = [(own, without_shapes(part, name)) for own, part in whole._parts]
+        if all(new is old for (_, new), (_, old) in zip(parts, whole._parts, strict=True)):
+            return whole
+        bare = whole._with(systematic=0.0, std=None, sigma=None, cuts=None, dof=math.inf, correlation=None)
+        return joined(bare._with(distribution="rectangular", _is_standard=False), parts)
+    if not whole._is_standard:
+        return whole
+    text = (
+        f"{name or 'an input'} is correlated, so its {whole.distribution} distribution is not used: the fuzzy interval "
+        "and Monte Carlo take that error as random, normal or Student's, and not as a bound. The GUM's u is not "
+        "affected. Leave distribution out, or make the shared error an input of its own."
+    )
+    std = amount(whole.systematic / DIVISORS[whole.distribution], whole.value, "std")
+    warnings = (*whole.warnings, text)
+    return whole._with(systematic=0.0, std=std, distribution="rectangular", warnings=warnings, _is_standard=False)
 
 
 def _component(own: Measurement, name: str, stated: Any) -> Measurement:
@@ -56,6 +85,9 @@ def _component(own: Measurement, name: str, stated: Any) -> Measurement:
             raise BadComponent(name, f"{key} is not one of its keys. Write {' or '.join(close)}")
     known = {"independent": own.independent, **stated, "unit": own.unit, "name": name}
     try:
+        if "readings" in known:  # A share is of the input's value, not of these readings' mean.
+            shares = [key for key in ("systematic", "resolution", "pooled_std") if is_relative(known.get(key))]
+            known |= {key: amount(known[key], own.value, key, own.unit) for key in shares}
         if "readings" not in known:
             part = Measurement(own.value, **known)
         elif np.ndim((series := Measurement.from_readings(known.pop("readings"), **known)).value):

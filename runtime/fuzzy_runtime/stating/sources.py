@@ -11,7 +11,7 @@ from ..measurement import Measurement
 from ..method.amounts import amount, has_unit, number, numbers
 from ..method.correlations import correlated
 from .parts import completed
-from .statement import packing_for, shaped, std_and_correlation
+from .statement import packing_for, shape_called, shaped, std_and_correlation
 from .units import value_and_unit
 
 EQUAL_READINGS = "are all equal, so they show no random error, and the display's rounding is not counted"
@@ -42,8 +42,8 @@ def from_readings(cls: type[Measurement], readings: Any, known: dict[str, Any]) 
         own = own._with(std=amount(own.std / math.sqrt(count), mean, "pooled_std"))
     else:
         own = cls(mean, std=_deviation(series) / math.sqrt(count), dof=count - 1, **known)
-    if distribution not in (None, "rectangular"):
-        own = shaped(own, distribution, is_standard=False)
+    if distribution is not None and (shape := shape_called(distribution)) != "rectangular":
+        own = shaped(own, shape, is_standard=False)
     made = completed(own._with(_readings=series), **further)
     if not is_pooled and series.ndim == 1 and not (made.std or made.systematic or "resolution" in further):
         text = f"the readings of {made.name or f'{mean:g}'} {EQUAL_READINGS}. State resolution, or pooled_std."

@@ -14,6 +14,7 @@ from ..method.derivatives import Floats
 from .parts import completed
 
 _RANDOM_SHAPES = ("normal", "student")
+_OTHER_NAMES = {"u-shaped": "arcsine", "uniform": "rectangular", "gaussian": "normal"}
 
 
 def in_full(
@@ -25,6 +26,9 @@ def in_full(
         sizes = [each for each in (std, random, expanded, sigma, systematic) if each is not None]
         is_one_estimate = own.dof < math.inf and sizes and _is_one(sizes[0])  # As "1%" is, though it gives an array.
         own = own._with(_packing=packing_for(given, own.value), _estimate=own._key if is_one_estimate else None)
+    if distribution is not None:
+        distribution = shape_called(distribution)
+        own = own._with(distribution=distribution)
     own = _with_random_part(own, pooled_std, covariance)
     is_standard = std is not None or expanded is not None
     has_bound = systematic is not None or (resolution is not None and distribution == "rectangular" and not is_standard)
@@ -56,11 +60,16 @@ def _with_random_part(own: Measurement, pooled_std: Any, covariance: Any) -> Mea
     return own
 
 
-def shaped(own: Measurement, distribution: Any, is_standard: bool) -> Measurement:
+def shape_called(given: Any) -> str:
+    """Our name for a distribution, from that of a certificate."""
+    name = _OTHER_NAMES.get(given.lower(), given.lower()) if isinstance(given, str) else ""
+    if name not in (shapes := (*DIVISORS, *_RANDOM_SHAPES)):
+        raise BadValue(f"distribution is one of {', '.join(shapes)}, not {given!r}")
+    return name
+
+
+def shaped(own: Measurement, distribution: str, is_standard: bool) -> Measurement:
     """With a distribution that no bound has taken. If the error `is_standard`, a bounded one makes it a bound."""
-    if not isinstance(distribution, str) or distribution not in (*DIVISORS, *_RANDOM_SHAPES):
-        shapes = ", ".join((*DIVISORS, *_RANDOM_SHAPES))
-        raise BadValue(f"distribution is one of {shapes}, not {distribution!r}")
     if distribution in _RANDOM_SHAPES:
         if not own._has_random_part:
             raise BadValue(
@@ -74,7 +83,8 @@ def shaped(own: Measurement, distribution: Any, is_standard: bool) -> Measuremen
         assert own.std is not None
         # Each element of an array has its own error, as it would with no shape.
         bound = amount(own.std * DIVISORS[distribution], own.value, "std")
-        return own._with(systematic=bound, std=None, independent=bool(np.ndim(own.value)) or own.independent)
+        independent = bool(np.ndim(own.value)) or own.independent
+        return own._with(systematic=bound, std=None, independent=independent, _is_standard=True)
     if not own._has_random_part:
         return own
     text = (

@@ -210,3 +210,36 @@ def test_only_a_file_that_needs_it_has_the_second_format(model, tmp_path):
 def test_what_makes_no_sense_is_refused(value, stated, message):
     with pytest.raises(ValueError, match=message):
         Measurement(value, **stated)
+
+
+@pytest.mark.filterwarnings("ignore:.* is correlated")
+@pytest.mark.parametrize("more", [{}, {"resolution": 1.2}, {"components": {"drift": {"systematic": 0.6}}}])
+def test_a_correlated_standard_uncertainty_stays_random_whatever_its_shape(model, more):
+    first = Measurement(1, std=0.3, distribution="rectangular", name="a", **more)
+    a, b = correlated([first, Measurement(0, expanded=0.8, k=2, distribution="triangular")], [[1, 0.5], [0.5, 1]])
+    result, bound = model.add(a, b), 0.6 if more else 0.0
+    variance = 0.3**2 + 0.4**2 + 2 * 0.5 * 0.3 * 0.4
+    assert result.gum.std == approx(math.sqrt(variance + bound**2 / 3))
+    assert result.half_width == approx(bound + stats.norm.ppf(0.975) * math.sqrt(variance))
+    assert len(result.warnings) == 2 and "a is correlated, so its rectangular" in result.warnings[0]
+    assert model.add(first, a).gum.std == approx(2 * math.sqrt(0.3**2 + bound**2 / 3))
+
+
+@pytest.mark.filterwarnings("ignore:.* is correlated")
+def test_a_shape_is_given_up_only_for_a_correlation_that_is_not_zero(model):
+    shaped = {"std": 1, "distribution": "rectangular"}
+    assert model.total(Measurement([1, 2], correlation=0.5, **shaped)).gum.std == approx(math.sqrt(3))
+    apart = correlated([Measurement(1, **shaped), Measurement(2, **shaped)], np.eye(2))
+    for result in model.add(*apart), model.total(Measurement([1, 2], correlation=0, **shaped)):
+        assert (result.half_width, result.warnings) == (approx(2 * math.sqrt(3)), [])
+
+
+def test_distributions_by_the_names_on_certificates():
+    assert listed(Measurement(1, systematic=2, distribution="U-shaped"))[0][1:3] == ("arcsine", approx(math.sqrt(2)))
+    assert Measurement(1, std=1, distribution="Uniform").systematic == approx(math.sqrt(3))
+    assert Measurement.from_readings([1, 3], distribution="Gaussian").std == approx(1)
+
+
+def test_a_share_in_a_component_with_readings_is_of_the_value():
+    x = Measurement(200, components={"repeats": {"readings": [1, 3], "systematic": "1%"}})
+    assert (x.systematic, x.std) == approx((2, 1))
