@@ -17,13 +17,14 @@ from . import blocks
 from .layout import Layout
 from .outcome import Batch
 from .probing import RowProbe
-from .row import CLOSER_LOOK, UNDECIDED, RowWriter
+from .row import CLOSER_LOOK, SUSPECT, UNDECIDED, RowWriter
 from .specialise import NotVectorised, Specialised
 
 # Over all calls. Up to here, numpy is done sooner than numba is imported.
 ROWS_WORTH_COMPILING = 250_000
 # Likewise for the probe's code, which needs two more compilations.
 POINTS_WORTH_COMPILING = 2_000_000
+_SHARE_WORTH_SCREENING = 0.05  # of a span's rows being suspect, since the screen goes over them all
 _ROWS_FOR_A_THREAD = 65_536
 _SPANS_IN_A_ROUND = 16  # for each thread
 _MOST_KERNELS = 32  # for one model
@@ -71,6 +72,15 @@ class Kernel:
         self.intervals = Program(self.home, RowWriter(self.home, layout, returned).intervals())
         self.loops = self.intervals.loops
         self.for_the_probe: dict[str, Program] = {}
+        self._is_screened = True  # until that turns out not to be possible
+
+    def screen(self, layout: Layout, returned: Any) -> Program | None:
+        if self._is_screened and "screen" not in self.for_the_probe:
+            try:
+                self.for_the_probe["screen"] = Program(self.home, RowWriter(self.home, layout, returned).screen())
+            except NotVectorised:
+                self._is_screened = False
+        return self.for_the_probe.get("screen")
 
     @classmethod
     def of(cls, origin: Origin, expansion: Expansion, layout: Layout, returned: Any, shape: object) -> "Kernel":
@@ -121,9 +131,24 @@ class Sweep:
         needs = np.empty(span.stop - span.start, dtype=np.uint8)
         columns = [column[span] for each in self.outputs for column in each._columns]
         fill = self.loop or self.kernel.intervals.blocks.fill
-        fill(needs, columns, self.layout.arguments(span, REACH))
+        arguments = self.layout.arguments(span, REACH)
+        fill(needs, columns, arguments)
+        if self.loop and needs.any():
+            self._screen(needs, arguments)
         left = np.flatnonzero(needs) if needs.any() else np.arange(0)
         return span.start + left, needs[left]
+
+    def _screen(self, needs: Any, arguments: Sequence[Any]) -> None:
+        """Clear what machine code can of the rows that are suspect with no open decision."""
+        is_suspect = needs == SUSPECT
+        if np.count_nonzero(is_suspect) < _SHARE_WORTH_SCREENING * len(needs):
+            return
+        with _lock:
+            screen = self.kernel.screen(self.layout, self.returned)
+        if screen and (loop := screen.compiled(arguments, len(needs), 0)):
+            faults = np.empty_like(needs)
+            loop(faults, [], arguments)
+            needs[is_suspect & (faults == 0)] = 0
 
     def _table(self, write: Callable[[RowWriter], Any], arguments: Sequence[Any], size: int) -> tuple[Any, Any]:
         """What each row needs, and a line for each number of one of the probe's programs. Failures are NaN."""

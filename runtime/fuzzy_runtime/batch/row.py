@@ -8,12 +8,13 @@ import ast
 import dataclasses
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ..method.derivatives import is_output
+from ..method.probe import ABSURD, MARGIN, NEGLIGIBLE, ROUNDING, points
 from ..method.settings import MOST_WIDENING
 from ..result import Result
 from ..structure import leaves
@@ -25,6 +26,8 @@ from .specialise import NO_REACH, NotVectorised, Specialised, as_output, code
 
 # What a row needs after the arithmetic, as bits: the probe for the first two, and the single call for the last.
 SUSPECT, UNDECIDED, CLOSER_LOOK = 1, 2, 4
+
+_MOST_INLINED = 2_000  # statements of a model, over all of a screen's runs. More would take long to compile.
 
 _Terms = dict[Any, list[str]]  # Sums, by a source or a pair of sources
 
@@ -59,13 +62,65 @@ class RowWriter:
     def values(self) -> list[ast.FunctionDef]:
         """Each output's value alone, from a number for each of `layout.feeds`."""
         given = [f"given{at}" for at in range(len(self.layout.feeds))]
-        function, _ = self._model(value_only=True)
         values = [f"value{o}" for o in self.outputs]
         lines = [
-            f"{self._targets()} = {function}({_listed(given + ['0.0'] * len(self.reaches))})",
+            f"{self._targets()} = {self._value_alone}({_listed(given + ['0.0'] * len(self.reaches))})",
             f"return {CLOSER_LOOK} * (check != 0.0), {_listed(values)}",
         ]
         return self._functions(given, lines)
+
+    def screen(self) -> list[ast.FunctionDef]:
+        """From the arguments of `intervals`: 0 where the probe would surely clear a row that has no open decision.
+
+        Machine code does this fifty times as fast as `probing`. It has the same points, and no allowance for curvature
+        in a slope, so it is the stricter.
+        """
+        n = len(self.sources)
+        if n > points.MOST_AXES or any(isinstance(feed, Result) for feed in self.layout.feeds.values()):
+            raise NotVectorised
+        # Opposite moves, in half-widths by source: along each axis, and to each output's steepest corners.
+        pairs = [{i: "1.0"} for i in self.sources]
+        pairs += [{i: f"(2.0 * (g{o}_{i} >= 0.0) - 1.0)" for i in self.sources} for o in self.outputs]
+        lines = ["fault = 0"]
+        for o in self.outputs:
+            weighted_inputs = _sum(f"c{o}_{i} * {self.abs}(x{i})" for i in self.sources)
+            lines.append(f"noise{o} = {ROUNDING} * ({self.abs}(value{o}) + {weighted_inputs})")
+        for at, move in enumerate(pairs):
+            lines += self._moved("up", move) + self._moved("down", {i: f"-{way}" for i, way in move.items()})
+            for o in self.outputs:
+                linear = _sum(f"g{o}_{i} * {way} * width{i}" for i, way in move.items())
+                allowed = f"noise{o} + {NEGLIGIBLE} * half_width{o}"
+                lines.append(_fault_unless(f"{self.abs}((up{o} - down{o}) / 2 - ({linear})) <= {allowed}"))
+                if at == n + o:
+                    change = f"({self.abs}(up{o}) + {self.abs}(down{o})) / 2"
+                    lines.append(_fault_unless(f"half_width{o} <= {ABSURD} * {change}"))
+        corners = points.random_corners(n).tolist()
+        for corner in corners:
+            lines += self._moved("corner", dict(enumerate(map(repr, corner))))
+        functions = self._propagation([], lines, needs="fault")
+        statements = sum(isinstance(node, ast.stmt) for each in self.values() for node in ast.walk(each))
+        if statements * (2 * len(pairs) + len(corners)) > _MOST_INLINED:
+            raise NotVectorised
+        return functions
+
+    def _moved(self, change: str, move: dict[int, str]) -> list[str]:
+        """Run the model with these sources moved, name each output's change, and check that against its bound."""
+        arguments = [
+            f"x{feed} + {move[feed]} * width{feed}" if feed in move else self._argument(name)
+            for name, feed in self.layout.feeds.items()
+        ]
+        arguments += ["0.0"] * len(self.reaches)
+        lines = [f"{self._targets('moved_')} = {self._value_alone}({_listed(arguments)})"]
+        lines.append(_fault_unless("moved_check == 0.0"))
+        for o in self.outputs:
+            bound = _sum(f"c{o}_{i} * width{i}" for i in move)
+            lines.append(f"{change}{o} = moved_value{o} - value{o}")
+            lines.append(_fault_unless(f"{self.abs}({change}{o}) <= {MARGIN} * ({bound}) + noise{o}"))
+        return lines
+
+    @cached_property
+    def _value_alone(self) -> str:
+        return self._model(value_only=True)[0]
 
     def _model(self, value_only: bool) -> tuple[str, Kind]:
         layout, reshape = self.layout, partial(_flat, self.home, self.returned)
@@ -81,7 +136,7 @@ class RowWriter:
         row: ast.FunctionDef = code("\n    ".join([f"def row({_listed(parameters)}):", *lines]))
         return [*self.meaning.called_by(row), row]
 
-    def _propagation(self, results: Sequence[str]) -> list[ast.FunctionDef]:
+    def _propagation(self, results: Sequence[str], more: Sequence[str] = (), needs: str = "") -> list[ast.FunctionDef]:
         lines = [f"width{i} = systematic{i} + k * sigma{i}" for i in self.sources]
         lines += [f"D{i} = second * width{i}" for i in self.sources]
         lines += self._call_of_the_model()
@@ -91,13 +146,14 @@ class RowWriter:
         exact = [f"exact{at}" for at in range(len(self.layout.exact))]
         numbers = [*(f"value{o} + half_width{o}" for o in self.outputs), *measured[::3], *exact]
         lines.append(f"check = check + 0.0 * ({_sum(numbers)})")
-        lines.append(f"return {self._needs()}, {_listed(results)}")
+        lines += [*more, f"return {needs or self._needs()}, {_listed(results)}"]
         return self._functions(["k", "second", "reach", *measured, *exact], lines)
 
-    def _targets(self) -> str:
+    def _targets(self, prefix: str = "") -> str:
         """The names for what the model returns. `d0`, `d1` and so on are the expansion's columns."""
-        values = _listed(f"value{o}" for o in self.outputs)
-        return _listed([f"({values})", *self.slopes, *(["undecided"] if self.expansion.has_flag else []), "check"])
+        values = _listed(f"{prefix}value{o}" for o in self.outputs)
+        others = [*self.slopes, "undecided", "check"] if self.expansion.has_flag else [*self.slopes, "check"]
+        return _listed([f"({values})", *(prefix + name for name in others)])
 
     def _call_of_the_model(self) -> list[str]:
         function, returned = self._model(value_only=False)
@@ -215,6 +271,11 @@ def _sum(terms: Iterable[str]) -> str:
 
 def _any(tests: Iterable[str]) -> str:
     return f"({' | '.join(tests) or False})"
+
+
+def _fault_unless(test: str) -> str:
+    """The test is written so that NaN fails it."""
+    return f"fault = fault | (1 - ({test}))"
 
 
 def _times(factor: float, name: str) -> str:

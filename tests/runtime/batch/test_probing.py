@@ -91,6 +91,23 @@ def test_correlated_and_chained_inputs_and_rows_without_errors(load, blocks):
     assert 0 < np.count_nonzero(~found.ok) <= len(blocks.left) < 16
 
 
+def test_the_screen_clears_only_what_the_single_call_does(load, blocks, monkeypatch):
+    monkeypatch.setattr(kernel, "ROWS_WORTH_COMPILING", 0)
+    probed = []
+    clears = kernel.RowProbe.clears
+    monkeypatch.setattr(kernel.RowProbe, "clears", lambda *given: probed.extend(given[1]) or clears(*given))
+    # Every row is strongly curved. With z far from 0 that is a harmless product, and near it a cube or a pole.
+    f = load("def f(x, y, z):\n    return x * y * z, x * y / z\n").f
+    z = np.r_[np.linspace(-0.02, 0.02, ROWS // 2), np.linspace(5, 9, ROWS // 2)]
+
+    def given(rows):
+        return Measurement(0.001, systematic=0.01), Measurement(-0.002, std=0.01), Measurement(z[rows], systematic=0.01)
+
+    found = blocks.compare(f, given, ROWS, range(ROWS))
+    doubted = set(np.flatnonzero(~(found[0].ok & found[1].ok)).tolist())
+    assert len(doubted) > ROWS // 4 and doubted <= set(probed) <= set(range(ROWS // 2))
+
+
 def test_the_probe_in_machine_code(load, blocks, monkeypatch):
     monkeypatch.setattr(kernel, "ROWS_WORTH_COMPILING", 0)
     monkeypatch.setattr(kernel, "POINTS_WORTH_COMPILING", 0)

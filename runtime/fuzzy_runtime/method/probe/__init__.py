@@ -19,8 +19,7 @@ VANISHING = 1e-100  # A decision that is still open with this share of its reach
 MARGIN = 1.05  # of a change over its bound
 NEGLIGIBLE = 0.02  # of the half-width
 ABSURD = 10  # times the largest change
-
-_ROUNDING = 16 * float(np.finfo(float).eps)
+ROUNDING = 16 * float(np.finfo(float).eps)  # of a number
 
 
 def is_strongly_curved(half_width: Any, first_order: Any) -> Any:
@@ -30,7 +29,7 @@ def is_strongly_curved(half_width: Any, first_order: Any) -> Any:
 
 def rounding_error(value: Any, weighted_inputs: Any) -> Any:
     """The least noise that any model has. `weighted_inputs` is Σ cᵢ·|xᵢ|."""
-    return _ROUNDING * (abs(value) + weighted_inputs)
+    return ROUNDING * (abs(value) + weighted_inputs)
 
 
 def exceeds_bound(change: Any, bound: Any, half_width: Any, noise: Any, is_lenient: Any = False) -> Any:
