@@ -21,6 +21,7 @@ _MOST_INPUTS = 200
 _FINE_GAP, _COARSE_GAP, _LITTLE_WORK = 2e-4, 4e-3, 12_000
 _USELESS = 3  # An enclosure that is this many times the attained width says nothing of the cut,
 _NEGLIGIBLE = 1e-6  # unless its width is only this share of the value.
+_SPECK = 1e-5  # A part of this share of each range is far smaller than the limit of work lets all parts be.
 
 
 def prove(output: Output, region: Region, lowest: Attained, highest: Attained, *, most_work: int = MOST_WORK) -> Proof:
@@ -91,8 +92,29 @@ class _Proving:
                     cause = last or obstacle
                     cause.what += ", and within the limit of work that could not be ruled out" if last else ""
                     raise cause from None
+                if last is None:
+                    self._require_hope()
                 waiting += self._halves(part, last := obstacle)
         return cleared
+
+    def _require_hope(self) -> None:
+        """Stop at once if even specks have an obstacle that their points have not, so that splitting cannot help."""
+        whole, found = self.space.whole, []
+        for share in (0.382, 0.618):  # Two places that are special to no model.
+            u = self.space.towards(whole, whole.low + share * whole.width, whole.width)
+            obstacle = self._obstacle_in(Part(u, u + _SPECK * whole.width))
+            if obstacle is None or self._obstacle_in(Part(u, u)):
+                return
+            found.append(obstacle)
+        found[0].what += ", even in tiny parts of the errors. That is usual for a loop that runs until it converges"
+        raise found[0]
+
+    def _obstacle_in(self, part: Part) -> Obstacle | None:
+        try:
+            self.model.explore(self.space.inputs(part), order=0)
+        except Obstacle as obstacle:
+            return obstacle
+        return None
 
     def _halves(self, part: Part, obstacle: Obstacle) -> list[Part]:
         """Split a part so as to remove an obstacle, unless that is hopeless."""

@@ -157,12 +157,12 @@ def test_each_name_in_the_tables_has_its_own_function(name):
         assert name == "math.fma"  # It came with Python 3.13.
         return
     x = 1.25 if "cosh" in name else 0.25
-    for arguments in ([x], [2.0, x], [1.5, 1.5, 2.0, x]):
+    for arguments in ([x], [2.0, x], [1.5, 1.5, 2.0, x], [x, 3]):
         try:
             wanted = float(function(*arguments))
         except TypeError:
             continue
-        (enclosure,) = called(function, *arguments[:-1], Interval(x, x))
+        (enclosure,) = called(function, *(Interval(x, x) if each == x else each for each in arguments))
         assert enclosure.middle == pytest.approx(wanted, rel=1e-12)
         return
     pytest.fail("it takes none of these arguments")

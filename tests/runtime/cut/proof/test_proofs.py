@@ -41,6 +41,10 @@ OF_ONE = {
     "closeness": (["return 3.0 if math.isclose(x, 0.3) else x"], 0, 1, 0, 3),
     "sawtooth": (["return x % 0.3"], 0.1, 0.8, 0, 0.3),
     "sawtooth by hand": (["return x - math.floor(x)"], 0.5, 9.25, 0, 1),
+    "divmod": (["q, r = divmod(x, 0.25)", "return q * 0.25 + 2 * r"], -0.3, 0.6, -0.25, 0.75),
+    "modf": (["part, whole = math.modf(x)", "return 3 * part - whole"], -1.5, 2.5, -3, 3),
+    "reciprocal": (["return np.reciprocal(x) + math.ldexp(x, -2)"], 1, 5, 1, 1.45),
+    "flags of either kind": (["return x + (x > 0.2) * (x < 0.6) + sum([x > 0.3, x > 0.5]) - ((x > 0.7) - (x > 0.8))"], 0, 1, 0, 3.6),
     "rounding": (["return round(x, 1) - x"], 0, 1, -0.05, 0.05),
     "index": (["return (1.0, 7.0, -2.0, 3.0, 0.0, 1.0, 2.0)[int(x)] + x"], 0, 6.5, 0, 9),
     "kink": (["return abs(2 * x - 1) - x / 2"], 0, 2, -0.25, 2),
@@ -96,6 +100,14 @@ REFUSED = {
     "type": (["y = max(x, 0)", "return y if isinstance(y, float) else 9.0"], "model.py:5: the type of a computed value"),
     "identity": (["return 9.0 if min(x, 1) is ONE else x"], "model.py:4: two numbers are compared by `is`"),
     "numpy's flags": (["return x - 9.0 * ((np.exp(x) > 2) + (np.exp(x) > 3))"], "model.py:4: the outcomes of comparisons"),
+    "products of flags": (["e = np.exp(x)", "return x - (e > 0) * (e > 2) - ((e > 0) * (e > 2) + (e > 1) * (e > 3))"], "model.py:5: the outcomes of comparisons"),
+    "flags in a call": (["return x + sum([np.exp(x) > 2], np.exp(x) > 3)"], "model.py:4: the outcomes of comparisons"),
+    "flags of no test": (["return x + (np.isfinite(x) + np.isfinite(x))"], "model.py:4: the outcomes of comparisons"),
+    "type of a flag": (["return x if isinstance(np.exp(x) > 2, bool) else 9.0"], "model.py:4: the outcomes of comparisons"),
+    "type of a step": (["return 9.0 if x > 1.9 and isinstance(np.sign(x), np.floating) else x"], "model.py:4: the type of a computed value"),
+    "type of a choice": (["return 9.0 if x > 1.9 and isinstance(np.where(x > 0, x, 0), np.ndarray) else x"], "model.py:4: the type of a computed value"),
+    "whole reciprocal": (["return np.reciprocal(max(x, 2)) if x > 1.9 else x"], "model.py:4: `numpy.reciprocal` may be given whole numbers"),
+    "whole power wraps": (["return np.power(max(x, 10), 19) if x > 1.9 else x"], "model.py:4: `numpy.power` may be given whole numbers"),
     "endless loop": (["while x < 0:", "    x = x * 0.5", "return x"], "model.py:4: the errors allow too many ways"),
 }  # fmt: skip
 
@@ -119,6 +131,25 @@ def test_a_model_that_may_fail_has_a_reason(case, name):
 def test_a_model_with_a_memory_has_a_reason(case, state, use, reason):
     proof = case(f"{state}\n" + model("x", "if x > 1.5:", f"    {use}", "return x"), [1], 1).proof()
     assert proof.enclosure is None and reason in proof.reason
+
+
+def test_a_function_that_underflows_early_may_give_zero(case):
+    lines = ("return 2.0 if x > 0.99 and special.expit(-720 * x) == 0 else x",)
+    flushed = case("from scipy import special\n" + model("x", *lines), [0.5], 0.5)
+    assert flushed.model.original(1.0) == 2  # In real arithmetic it is 2e-313, and not 0.
+    assert flushed.proof(most_work=5_000).enclosure[1] >= 2
+
+
+@pytest.mark.parametrize(
+    "loop",
+    [
+        ("while abs(r * r - x) > 1e-12:", "    r = (r + x / r) / 2"),
+        ("for _ in range(50):", "    r -= (step := (r * r - x) / (2 * r))", "    if abs(step) < 1e-10:", "        break"),
+    ],
+)  # fmt: skip
+def test_a_loop_that_converges_has_its_reason_at_once(case, loop):
+    proof = case(model("x", "r = 1.0", *loop, "return r"), [1.5], 0.5).proof(most_work=60_000)
+    assert "until it converges" in proof.reason and "limit of work" not in proof.reason
 
 
 def test_prints_and_logs_are_left_out(case, capsys, caplog):

@@ -15,6 +15,7 @@ from .intervals import PI, Interval, Obstacle, Rounded, add, divide, enclosed, m
 
 OfBall = Callable[[Any], Any]
 OfInterval = Callable[[Interval], Interval]
+_UNDERFLOW = 1e-300  # A library may give 0 for less than this, as expit(-720) does.
 
 
 def ball(x: Interval) -> Any:
@@ -32,7 +33,7 @@ def of_balls(balls: Sequence[Any], inputs: int) -> Interval:
             below = max(nextafter(below, -inf), 0.0) if below == 0 and each >= 0 else nextafter(below, -inf)
             above = nextafter(above, inf)
         low, high = min(low, below), max(high, above)
-    return Interval(low, high, inputs)
+    return Interval(0.0 if 0 < low < _UNDERFLOW else low, 0.0 if -_UNDERFLOW < high < 0 else high, inputs)
 
 
 def at_ends(function: OfBall, x: Interval) -> Interval:
@@ -94,7 +95,7 @@ def _whole_power(x: Interval, exponent: int) -> Interval:
     return at_ends(lambda end: end**exponent, x if exponent % 2 else magnitude(x))
 
 
-def _may_be_whole(x: Interval) -> bool:
+def may_be_whole(x: Interval) -> bool:
     return math.ceil(x.low) <= x.high
 
 
@@ -103,14 +104,14 @@ def _wave(function: OfBall, crest: float) -> OfInterval:
 
     def of_interval(x: Interval) -> Interval:
         turns, ends = x / (2 * PI) - crest, at_ends(function, x).within(-1.0, 1.0)
-        low = -1.0 if _may_be_whole(turns - 0.5) else ends.low
-        return Interval(low, 1.0 if _may_be_whole(turns) else ends.high, x.inputs)
+        low = -1.0 if may_be_whole(turns - 0.5) else ends.low
+        return Interval(low, 1.0 if may_be_whole(turns) else ends.high, x.inputs)
 
     return of_interval
 
 
 def _tan(x: Interval) -> Interval:
-    if _may_be_whole(x / PI - 0.5):
+    if may_be_whole(x / PI - 0.5):
         raise Obstacle("a tangent may meet its pole", x.inputs)
     return at_ends(arb.tan, x)
 
@@ -149,6 +150,8 @@ ELEMENTARY = by_name(
         "operator.pos numpy.positive builtins.float numpy.float64": lambda x: x,
         "math.fma": lambda x, y, z: x * y + z,
         "numpy.square": lambda x: x * x,
+        "numpy.reciprocal": lambda x: 1 / x,
+        "math.ldexp numpy.ldexp": lambda x, exponent: x * power(2, exponent),
         "math.sqrt numpy.sqrt": sqrt,
         "math.cbrt numpy.cbrt scipy.special.cbrt": monotone("cbrt", _cbrt),
         "math.hypot": length,

@@ -19,11 +19,12 @@ from ....rules import table_slope
 from ....rules.table import dotted_name
 from ....structure import leaves
 from ..arithmetic import intervals
-from ..arithmetic.elementary import ELEMENTARY, by_name, length, power
+from ..arithmetic.elementary import ELEMENTARY, by_name, length, may_be_whole, power
 from ..arithmetic.intervals import Interval, Obstacle, Rounded, enclosed, is_constant, rounded
 from ..arithmetic.special import SPECIAL
 from . import corners
 from .corners import CORNERS
+from .flags import holds_flag, with_either_kind
 from .path import Path
 from .texts import measured_in, text_of
 
@@ -36,6 +37,7 @@ _MOVE_ITEMS = {"append", "extend", "insert", "pop", "copy", "get"}  # They never
 _TEXTS = {"builtins.str", "builtins.repr", "builtins.format"}
 _LOGS = {"debug", "info", "warning", "error"}
 _NUMBER_TYPES = (float, int, np.float64)  # What an interval may stand for: max(x, 0) is 0 or a float.
+_TYPE_TESTS = {"builtins.isinstance", "builtins.type", "builtins.hasattr", "numpy.isscalar"}
 _AS_ARRAY = {f"numpy.{name}" for name in ("array", "asarray", "asanyarray", "copy", "squeeze")}
 _OF_ANY_NUMBER = {
     **{f"{home}.{name}": name == "isfinite" for home in ("math", "numpy") for name in ("isnan", "isinf", "isfinite")},
@@ -72,6 +74,20 @@ def _not_followed(user: str, measured: Sequence[Any]) -> Obstacle:
     return Obstacle(f"{user} is given a measured value, and has no form for intervals", inputs)
 
 
+def _is_whole(value: Any) -> bool:
+    return isinstance(value, int | np.integer)
+
+
+def _require_as_in_floats(name: str, arguments: Sequence[Any]) -> None:
+    """Of whole numbers, numpy's reciprocal is 0, a negative power fails, and a large power wraps round."""
+    if not measured_in(arguments) or not all(isinstance(each, Interval) or _is_whole(each) for each in arguments):
+        return
+    base, exponent = enclosed(arguments[0]), -1 if name == "numpy.reciprocal" else arguments[1]
+    is_negative = enclosed(exponent).low < 0
+    if may_be_whole(base) and (is_negative or intervals.magnitude(power(base, exponent)).high >= 2.0**63):
+        raise Obstacle(f"`{name}` may be given whole numbers, which it treats otherwise than floats", base.inputs)
+
+
 def _shows(function: Any, keywords: dict[str, Any]) -> bool:
     if function is print or function is warnings.warn:
         return any(keywords.get("file") is each for each in (None, sys.stdout, sys.stderr))
@@ -97,15 +113,19 @@ class Calls:
         self.spend, self.derivative = path.spend, path.derivative
         self._own: dict[int, Any] = {}  # The containers that this run has made, and so may change.
         self._calls = 0
-        self._has_flags = self._has_arrays = False
+        self._has_flags = self._has_arrays = self._has_whole_numbers = False
 
     def truth(self, value: Any, guess: bool = False) -> bool:
         return self.path.compare("NotEq", value, 0, guess=guess) if isinstance(value, Interval) else bool(value)
 
     def flag(self, outcome: Any) -> Any:
         """The outcome of a comparison that is kept, and not only tested."""
-        self._has_flags |= bool(self.path.outcomes)
+        self._has_flags |= not self.path.in_derivative
         return outcome
+
+    def expect_arrays(self) -> None:
+        """From here on, a number or a flag may be an array of no dimension in the model."""
+        self._has_arrays = self._has_flags = self._has_whole_numbers = True
 
     def plain(self, value: Any, user: str = "an operation") -> Any:
         if measured := measured_in(value):
@@ -123,6 +143,8 @@ class Calls:
 
     def call(self, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
         name = dotted_name(function) or ""
+        if name in ("numpy.power", "numpy.reciprocal") and self._has_whole_numbers:
+            _require_as_in_floats(name, arguments)
         if name in _SMOOTH and len(arguments) == 1 and isinstance(arguments[0], Interval) and not keywords:
             return _SMOOTH[name](arguments[0])
         if _shows(function, keywords):
@@ -147,13 +169,15 @@ class Calls:
             return power(*arguments, **keywords)
         if name in CORNERS:
             result = CORNERS[name](self.path, *arguments, **keywords)
+            # max(x, 2) may be the whole number 2, and so may a staircase of many steps.
+            self._has_whole_numbers |= self.path.has_jump or any(map(_is_whole, arguments))
             return self.flag(result) if type(result) is bool else result
         if function is table_slope:
             return corners.table_slope(self.path, *arguments)
         if name in _OF_SEQUENCES:
             return _OF_SEQUENCES[name](*arguments, **keywords)
         if name == "builtins.bool":
-            return self.truth(*arguments)
+            return self.flag(self.truth(*arguments))
         if name in ("builtins.len", "builtins.list", "builtins.tuple", "builtins.dict") or _only_stores(function):
             return self.own(function(*arguments, **keywords))
         if name in _TEXTS or (isinstance(getattr(function, "__self__", None), str) and function.__name__ == "format"):
@@ -162,8 +186,8 @@ class Calls:
             if name in _AS_ARRAY:
                 return self._as_array(*arguments, **keywords)
             if name in _OF_ANY_NUMBER and len(arguments) == 1:
-                return _OF_ANY_NUMBER[name]
-            if name in ("builtins.isinstance", "builtins.type", "builtins.hasattr", "numpy.isscalar"):
+                return self.flag(_OF_ANY_NUMBER[name])
+            if name in _TYPE_TESTS:
                 return self._of_type(function, *arguments)
         called = getattr(function, "__name__", type(function).__name__)
         raise _not_followed(f"`{called}`", measured_in((arguments, keywords)))
@@ -186,7 +210,7 @@ class Calls:
     def _of_constants(self, name: str, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
         if name == "numpy.polyder" and self.path.in_derivative:
             return self._derived_polynomial(*arguments)
-        result = function(*(float(each) if type(each) is Rounded else each for each in arguments), **keywords)
+        result = self._plainly(name, function, arguments, keywords)
         is_enclosable = (name in _SMOOTH or name in _POWERS) and not keywords and all(map(is_constant, arguments))
         if is_enclosable and isinstance(result, float) and math.isfinite(result):
             try:
@@ -201,6 +225,19 @@ class Calls:
         elif not (name.startswith("math.") or self.path.in_derivative):
             self._check_repeats(function, result)
         return result
+
+    def _plainly(self, name: str, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+        """Call a function as the model does. A number that came from a test or a step may be numpy's there."""
+        given = [float(each) if type(each) is Rounded else each for each in arguments]
+        if name in _TYPE_TESTS and self.path.outcomes and is_constant(number := given[0]):
+            kinds: list[Any] = [np.float64] if isinstance(number, float) else []
+            kinds += [np.asarray] if self._has_arrays else []
+            if any(function(kind(number), *given[1:]) != function(*given) for kind in kinds):
+                raise Obstacle("the type of a computed value is tested")
+        is_method = isinstance(getattr(function, "__self__", None), _MUTABLE)  # It must not change its owner twice.
+        if self._has_flags and not is_method and holds_flag((given, keywords)):
+            return with_either_kind(lambda given, named: function(*given, **named), (given, keywords))
+        return function(*given, **keywords)
 
     def _derived_polynomial(self, coefficients: Sequence[Any], times: int = 1) -> list[Any]:
         for _ in range(times):

@@ -135,13 +135,24 @@ def _quotient(rounding: Callable[[float], int], path: Path, x: Any, y: Any) -> A
     return _step(rounding, float, path, enclosed(x) / enclosed(y))
 
 
-def _remainder(rounding: Callable[[float], int], path: Path, dividend: Any, divisor: Any) -> Interval:
+def _divided(rounding: Callable[[float], int], path: Path, dividend: Any, divisor: Any) -> tuple[Any, Interval]:
+    """The whole quotient, and the remainder that goes with it."""
     x, y = enclosed(dividend), enclosed(divisor)
-    rest: Interval = x - y * _step(rounding, int, path, x / y)
+    quotient = _quotient(rounding, path, x, y)
+    rest: Interval = x - y * quotient
     if path.follows:
-        return rest
+        return quotient, rest
     size, like = magnitude(y).high, y if rounding is math.floor else x
-    return rest.within(0.0 if like.low >= 0 else -size, 0.0 if like.high <= 0 else size)
+    return quotient, rest.within(0.0 if like.low >= 0 else -size, 0.0 if like.high <= 0 else size)
+
+
+def _remainder(rounding: Callable[[float], int], path: Path, dividend: Any, divisor: Any) -> Interval:
+    return _divided(rounding, path, dividend, divisor)[1]
+
+
+def _modf(path: Path, x: Interval) -> tuple[Interval, Any]:
+    whole, fraction = _divided(math.trunc, path, x, 1)
+    return fraction, whole
 
 
 def _table(xp: Any, fp: Any) -> tuple[list[Interval], list[Interval]]:
@@ -223,6 +234,8 @@ CORNERS = by_name(
         "operator.floordiv numpy.floor_divide": partial(_quotient, math.floor),
         "operator.mod numpy.remainder": partial(_remainder, math.floor),
         "math.fmod numpy.fmod": partial(_remainder, math.trunc),
+        "builtins.divmod numpy.divmod": partial(_divided, math.floor),
+        "math.modf numpy.modf": _modf,
         "numpy.interp": _interp,
         "math.tanh numpy.tanh": _tanh,
         "math.isclose": _isclose,

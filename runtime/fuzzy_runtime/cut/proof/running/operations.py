@@ -14,6 +14,7 @@ from ..arithmetic.elementary import power
 from ..arithmetic.intervals import Interval, Obstacle, Rounded, enclosed, is_constant, rounded
 from .calls import Calls
 from .corners import Absolute, Chosen
+from .flags import DEPENDS_ON_KIND, with_either_kind
 from .texts import Text, measured_in, text_of
 
 _ARITHMETIC = {"add": intervals.add, "sub": intervals.subtract, "mul": intervals.multiply, "truediv": intervals.divide}
@@ -58,8 +59,8 @@ class Operations(Calls):
 
     def _of_plain(self, name: str, left: Any, right: Any) -> Any:
         if is_constant(left) and is_constant(right):
-            if name == "add" and type(left) is type(right) is bool:
-                self._check_flags()
+            if self._has_flags and type(left) is type(right) is bool:
+                return with_either_kind(getattr(operator, name), (left, right))
             number = getattr(operator, name)(left, right)
             is_rounded = isinstance(number, float) and (name in _ARITHMETIC or name == "pow")
             is_finite = is_rounded and math.isfinite(number) and math.isfinite(left) and math.isfinite(right)
@@ -72,9 +73,9 @@ class Operations(Calls):
         return self.own(result) if type(result) is list else result
 
     def _check_flags(self) -> None:
-        """True + True is 2 in Python and True in numpy, and an interval does not keep whose number it is."""
+        """~True is -2 in Python and False in numpy, and numpy's True is not Python's."""
         if self._has_flags:
-            raise Obstacle("the outcomes of comparisons are added, inverted or compared by `is`")
+            raise Obstacle(DEPENDS_ON_KIND)
 
     def in_place(self, name: str, left: Any, right: Any) -> Any:
         if is_constant(left) and not isinstance(left, np.ndarray) or isinstance(left, Interval | Text | str | tuple):
@@ -118,7 +119,7 @@ class Operations(Calls):
         return outcome
 
     def _is(self, left: Any, right: Any) -> bool:
-        if type(left) is type(right) is bool:
+        if {type(left), type(right)} <= {bool, np.bool_}:
             self._check_flags()
         elif all(map(_may_be_made_anew, (left, right))) and not type(left) is type(right) is int:
             raise Obstacle("two numbers are compared by `is`")

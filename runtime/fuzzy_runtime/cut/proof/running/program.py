@@ -73,6 +73,7 @@ class Program:
         own_lines = self.lines[found.lineno - 1 : found.end_lineno]
         quoted = "".join(line for line in own_lines if _PLACE.match(line))
         self.roles = roles_of(found, quoted, lambda call: helper.roles.reaches if (helper := self.helper(call)) else 0)
+        self._has_where = bool(re.search(r"\bwhere\b", quoted))  # It is written as an `if`, but gives an array.
         self.objects: list[Any] = []
         self._own_text = "\n" * (found.lineno - 1) + "".join(own_lines)  # With the lines' numbers kept.
 
@@ -100,6 +101,8 @@ class Program:
 
     def run(self, operations: Operations, *arguments: Any) -> Any:
         function = self._make(operations, self.objects)
+        if self._has_where:
+            operations.expect_arrays()
         try:
             return function(*arguments)
         except Obstacle as obstacle:
