@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fuzzy_runtime import Measurement, UncertaintyWarning
+from fuzzy_runtime import Fit, Measurement, UncertaintyWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -107,3 +107,26 @@ def test_many_inputs_are_probed_in_a_bounded_number_of_runs(load):
     with pytest.warns(UncertaintyWarning, match=r"x\[1234\]"):
         model.f(within(x, 0.01))
     assert len(model.RUNS) < 100
+
+
+@pytest.mark.parametrize(
+    ("formula", "found"),
+    [
+        ("abs(y)", None),
+        ("y if y > 0 else math.sqrt(y)", None),
+        ("y + (1 if y > 2.21 else 0)", "but the bound allows"),
+        ("y + (0.01 if y > 2.21 else 0)", "but the bound allows"),
+        ("abs(y - 2.21)", "but its slope foretells"),
+        ("math.sqrt(y - 2.19)", "ValueError"),
+        ("math.exp(y)", "state an origin"),
+    ],
+)
+def test_a_fits_coefficients_move_together(load, formula, found):
+    """y is 2.20 ± 0.02, though the intercept alone is uncertain by 11."""
+    line = Fit(np.arange(1000, 1006), [2.01, 2.09, 2.22, 2.28, 2.41, 2.49])
+    f = load(f"def f(a, b): return (lambda y: {formula})(a + b * 1002)").f
+    if found:
+        with pytest.warns(UncertaintyWarning, match=found):
+            f(*line.coefficients)
+    else:
+        assert not f(*line.coefficients).probe()

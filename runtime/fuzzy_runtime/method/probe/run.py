@@ -11,6 +11,7 @@ import numpy as np
 from ..derivatives import Floats, Indices
 from ..matrices import dense, finite
 from . import NEGLIGIBLE, Grounds, Rerun, exceeds_bound, is_absurd, may_hide_pole, misses_slope, points, rounding_error
+from .correlated import TOO_WIDE, following, is_wide_by_correlation
 from .silence import without_prints
 
 if TYPE_CHECKING:
@@ -36,13 +37,21 @@ def probe(evaluation: "Evaluation", rerun: Rerun, grounds: Grounds) -> dict[int,
     if not evaluation.inputs.half_width.any():
         return {}
     with np.errstate(all="ignore"), without_prints():
-        return {output: [text] for output, text in _Probe(evaluation, rerun, grounds).warnings().items()}
+        found = _Probe(evaluation, rerun, grounds).warnings()
+        if found and evaluation.inputs.correlation is not None:
+            # Correlated inputs cannot reach all those points, so a finding counts only if it shows where they can.
+            reachable = _Probe(evaluation, rerun, grounds, follows_correlation=True).warnings()
+            found = {output: text for output, text in reachable.items() if output in found}
+        return {output: [text] for output, text in found.items()}
 
 
 class _Probe:
     """Moves are rows with a number for each input, and changes are rows with a number for each output."""
 
-    def __init__(self, evaluation: "Evaluation", rerun: Rerun, grounds: Grounds) -> None:
+    def __init__(
+        self, evaluation: "Evaluation", rerun: Rerun, grounds: Grounds, follows_correlation: bool = False
+    ) -> None:
+        self.follows_correlation = follows_correlation
         self.evaluation, self.rerun, self.grounds = evaluation, rerun, grounds
         self.inputs, self.values, self.half_width = evaluation.inputs, evaluation.values, evaluation.half_width
         self.widths = self.inputs.half_width
@@ -92,6 +101,13 @@ class _Probe:
             return list(range(count))
         return Random(0).sample(range(count), points.MOST_OUTPUT_CORNERS)
 
+    def _steepest_on_ellipsoid(self, outputs: list[int]) -> Iterator[Floats]:
+        for output in outputs if self.follows_correlation else ():
+            terms = dense(self.evaluation.g[[output]])[0] * self.inputs.sigma
+            largest = abs(terms[np.r_[self.inputs.pairs[:2]]]).max()
+            if largest:
+                yield from (np.clip(way * terms / largest, -1, 1) for way in (1, -1))
+
     def _other_points(self) -> Iterator[Floats]:
         deciding = np.unique(np.concatenate([self.uncertain[:0], *self._deciding]))
         yield from points.beyond_axes(self.inputs.n, len(self.uncertain), deciding)
@@ -104,7 +120,7 @@ class _Probe:
         size = 2 * max(1, _BLOCK // max(self.inputs.n, len(self.values)))
         remaining = iter(moves)
         while block := list(itertools.islice(remaining, size)):
-            yield np.array(block) * self.widths
+            yield following(self.inputs, np.array(block)) if self.follows_correlation else np.array(block) * self.widths
 
     def _run(self, moves: Floats) -> Floats:
         outputs = np.full((len(moves), len(self.values)), np.nan)
@@ -147,6 +163,9 @@ class _Probe:
         self.largest = np.fmax(self.largest, np.fmax.reduce(np.where(sizes < np.inf, sizes, np.nan)))
         extents = np.where(moves != 0, self.widths, 0.0)
         bounds, slack = _times(self.evaluation.c, extents), self._slack(extents)
+        if self.follows_correlation:  # Terms that cancel must leave no room for a jump.
+            foretold = abs(_times(self.evaluation.g, moves)) + _times(self.evaluation.e, extents)
+            bounds = np.minimum(bounds, np.maximum(foretold, self.half_width))
         if not (self.unwarned & exceeds_bound(changes, bounds, self.half_width, self.rounding + slack)).any():
             return changes
         lenient = self.grounds.is_lenient()
@@ -197,9 +216,12 @@ class _Probe:
         if len(self.uncertain) == 1:
             return
         gradients = (dense(self.evaluation.g[[output]])[0] for output in outputs)
-        for moves in self._blocks(corner for gradient in gradients for corner in points.steepest(gradient)):
+        corners = (corner for gradient in gradients for corner in points.steepest(gradient))
+        for moves in self._blocks(itertools.chain(corners, self._steepest_on_ellipsoid(outputs))):
             changes = self._check_bound(moves)
             self._note_poles(moves, changes)
+            if self.follows_correlation:  # No move along one axis comes near the ends of the interval.
+                self._check_slopes(moves, changes)
             # Among very many inputs each false slope is negligible, but their sum is not.
             if len(self.uncertain) > points.MOST_AXES and (self.grounds.is_undecided or self.grounds.has_solver):
                 self._check_slopes(moves, changes, scale=self.evaluation.c @ self.widths)
@@ -218,11 +240,16 @@ class _Probe:
         self._check_steepest(more)
         for output in absurd():
             if output in with_corners or output in more:
-                self._warn(
-                    output,
-                    f"{self._singularity}: the half-width is {self.half_width[output]:.3g}, but within the inputs' "
-                    f"errors the result moved by at most {self.largest[output]:.3g}.",
+                seen = (
+                    f"the half-width is {self.half_width[output]:.3g}, but within the inputs' errors the result moved "
+                    f"by at most {self.largest[output]:.3g}."
                 )
+                if not (
+                    self.follows_correlation and is_wide_by_correlation(self.evaluation, output, self.largest[output])
+                ):
+                    self._warn(output, f"{self._singularity}: {seen}")
+                elif self.unwarned[output]:
+                    self.found[output], self.unwarned[output] = f"{self.evaluation.where}: {seen} {TOO_WIDE}", False
 
     def _findings(self, test: Callable[[Any], Any]) -> Iterable[tuple[int, int]]:
         """For each output, the first move that fails a test. The noise is measured only if one seems to."""
