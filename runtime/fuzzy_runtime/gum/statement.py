@@ -2,10 +2,11 @@
 
 import math
 
-from ..rounding.forms import percent
+from ..rounding.forms import figure, percent
 from .view import STUDENT, Gum, whole_dof
 
 _AS_GOOD_AS_INFINITE = 1e6
+_MOST_LEFT_OUT = 1.05  # of u
 
 
 def distribution_of(gum: Gum) -> str:
@@ -40,5 +41,15 @@ def statement(gum: Gum) -> str:
         if (by_student := 1 - 2 * float(stdtr(dof, -gum.k))) < gum.probability - 0.035:
             text += f" With the effective degrees of freedom, ν = {dof}, it is only {percent(by_student)}."
     if gum.simulation is not None:
-        text = " ".join([text, *gum.simulation.notes])
-    return text
+        return " ".join([text, *gum.simulation.notes])
+    return " ".join([text, *gum.notes])
+
+
+def curvature_note(gum: Gum) -> str | None:
+    """Where the first order leaves out a part of u that matters (JCGM 100, note to 5.1.2; EA-4/02, S4)."""
+    if not gum.std_second_order > _MOST_LEFT_OUT * gum.std:
+        return None
+    return (
+        f"u is of first order, and the model's curvature raises it to {figure(gum.std_second_order, 3)}. "
+        'Take coverage_factor = "monte-carlo" for a U that includes this.'
+    )

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 STUDENT, MONTE_CARLO = "student", "monte-carlo"
 SEED = 101
+_MOST_INPUTS_FOR_NOTES = 200  # They need the whole Hessian.
 
 
 class Gum:
@@ -121,6 +122,16 @@ class Gum:
 
         self._require_single("statement")
         return statement(self)
+
+    @property
+    def notes(self) -> list[str]:
+        """What `std` and `expanded` leave out, in sentences. The `statement` ends with them."""
+        from .statement import curvature_note
+
+        self._require_single("notes")
+        if self.simulation is not None or self._result._evaluation.inputs.n > _MOST_INPUTS_FOR_NOTES:
+            return []
+        return [note] if (note := curvature_note(self)) else []
 
     @cached_property
     def std_second_order(self) -> Any:

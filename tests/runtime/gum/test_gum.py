@@ -79,3 +79,10 @@ def test_no_uncertainty(model):
     result = model.same(Measurement(1.0))
     assert (result.gum.std, result.gum.std_second_order, result.gum.dof, result.gum.expanded) == (0, 0, math.inf, 0)
     assert correlation(result, model.same(Measurement(1.0, std=1))) == 0
+
+
+def test_a_note_says_where_the_first_order_leaves_out_a_part_of_u(load):
+    product = load("def product(a, b): return a * b").product
+    gum = product(Measurement(0, std=3), Measurement(0, std=4)).gum
+    assert gum.std == 0 and "raises it to 12." in gum.notes[0] and gum.statement.endswith(gum.notes[0])
+    assert product(Measurement(100, std=3), Measurement(100, std=4)).gum.notes == []
