@@ -158,7 +158,7 @@ def test_an_error_has_its_line_and_its_remedy(read, text, line, message):
         ("v = { length = 1 }", "also needs k"),
         ("v = { k = 1, lenght = 1 }", "Did you mean length"),
         ("v = { k = { value = -1, std = 1 } }", "k is not positive"),
-        ("k = { radius = { value = 1, std = 1 } }", "in a property"),
+        ("k = { radius = { value = 1, std = 1 } }", "in a property"),  # Only a transpiled model can follow it.
     ],
 )
 def test_a_record_that_cannot_be_made(read, entry, message):
@@ -204,3 +204,44 @@ def test_a_table_of_data_takes_every_kind_of_input(cli, write, read):
     variance = (0.02 / 4 + 0.02 / 2 + 0.5**2 / 3) / 2**2 + 0.001**2 / 3 + 0.2**2
     assert (float(good["f"]), float(good["f_u"]), good["status"]) == (approx(13.5), approx(variance**0.5), "ok")
     assert "d is 'x'" in bad["status"]
+
+
+COMPUTING = """
+import math
+from dataclasses import dataclass
+
+@dataclass({options})
+class Pipe:
+    bore: float
+    count: int
+
+    def __post_init__(self):
+        {computes}
+
+def f(pipe: Pipe): return {formula}
+"""
+
+
+@pytest.mark.parametrize(
+    ("options", "computes", "formula", "slope"),
+    [
+        ("", "self.area = math.pi * self.bore**2 / 4", "pipe.area / pipe.bore", math.pi / 4),
+        ("frozen=True", "object.__setattr__(self, 'root', math.sqrt(self.bore))", "pipe.root", 0.25),
+        ("slots=True", "self.bore /= 10; self.count += 1", "sum(pipe.bore for _ in range(pipe.count))", 0.3),
+    ],
+)
+def test_a_dataclass_that_computes_as_it_is_made(cli, write, options, computes, formula, slope):
+    write("model.py", COMPUTING.format(options=options, computes=computes, formula=formula))
+    write("model.toml", "[inputs]\npipe = { bore = { value = 4, std = 0.01, dof = 5 }, count = 2 }")
+    (output,) = json.loads(cli("run", "model.py", "--json").out)["outputs"]
+    assert (output["gum"]["std"], output["gum"]["dof"], output["warnings"]) == (approx(0.01 * slope), approx(5), [])
+    if options == "slots=True":
+        assert (cli("model.py").status, cli("verify", "model.py", "--trials", "1000").status) == (0, 0)
+
+
+def test_a_dataclass_cannot_hide_a_decision(cli, write):
+    write("model.toml", "[inputs]\npipe = { bore = { value = 4, std = 0.1 }, count = 2 }")
+    write("model.py", COMPUTING.format(options="", computes="self.k = self.bore > 4.1", formula="pipe.k + pipe.bore"))
+    assert "it computes k, which is a bool" in cli("run", "model.py").err
+    write("model.py", COMPUTING.format(options="", computes="self.k = 1 if self.bore > 4.1 else 2", formula="pipe.k"))
+    assert "Do not trust" in cli("run", "model.py").out

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fuzzy_runtime import Measurement, Result
+from fuzzy_runtime import Measurement, Model, Result
+from fuzzy_runtime.errors import BadValue
 from fuzzy_runtime.stating.arrays import rearranged
+from fuzzy_runtime.structure import leaves
 
 from ..problems import TranspileError, suggestion
 from ..tables.rows import Rows
@@ -30,6 +32,7 @@ class Usage(NamedTuple):
     namespace: Mapping[str, Any]
     attributes: frozenset[str]
     texts: frozenset[str]
+    function: Callable[..., Any]
 
     @classmethod
     def of(cls, function: Callable[..., Any]) -> "Usage":
@@ -48,7 +51,7 @@ class Usage(NamedTuple):
                     *code.co_consts,
                     *(each for each in helpers if each and each.co_filename == code.co_filename),
                 ]
-        return cls(namespace, frozenset(attributes), frozenset(texts))
+        return cls(namespace, frozenset(attributes), frozenset(texts), function)
 
 
 def entry(
@@ -58,11 +61,11 @@ def entry(
     given = context.file.at(keys)
     if isinstance(given, list) and any(isinstance(each, dict) for each in flattened(given)):
         parts = {at: entry(context, (*keys, at), f"{name}[{at}]", parameter, usage) for at in range(len(given))}
-        return StatedRecord(context, keys, name, list, parts)
+        return StatedRecord(context, keys, name, list, parts, usage)
     if isinstance(given, dict) and (kind := _record_kind(given, parameter, usage, is_element=type(keys[-1]) is int)):
         fields = _fields(context, keys, name, kind)
         named = {key: entry(context, (*keys, key), f"{name}.{key}", fields.get(key), usage) for key in given}
-        return StatedRecord(context, keys, name, kind, named)
+        return StatedRecord(context, keys, name, kind, named, usage)
     annotation = parameter and parameter.annotation
     members = enum_of(parameter, given, usage.namespace)
     return StatedInput(context, keys, name, getattr(annotation, "__name__", annotation), members)
@@ -73,7 +76,10 @@ class StatedRecord:
 
     source = ""
 
-    def __init__(self, context: Context, keys: Keys, name: str, kind: type, parts: Mapping[Any, Any]) -> None:
+    def __init__(
+        self, context: Context, keys: Keys, name: str, kind: type, parts: Mapping[Any, Any], usage: Usage
+    ) -> None:
+        self._function = usage.function
         self.file, self.keys, self.name, self.kind = context.file, keys, name, kind
         self.parts: Mapping[Any, StatedInput | StatedRecord] = parts
         self.columns = [column for each in self.leaves() for column in each.columns]
@@ -106,13 +112,25 @@ class StatedRecord:
         except Exception as error:
             if (made := self._built_unchecked(parts)) is not None:
                 return made
-            message = f"{self.name}: a {self.kind.__name__} cannot be made of these ({type(error).__name__}: {error})"
-            remedy = "Correct them. If the class computes from its fields as it is made, do that in a property instead."
-            raise self.error(message, remedy) from None
+            if not (dataclasses.is_dataclass(self.kind) and isinstance(self._function, Model)):
+                raise self._cannot_be_made(error) from None
+        from .derived_fields import with_derived_fields
+
+        try:
+            return with_derived_fields(self.kind, parts, self._function)
+        except Exception as error:
+            raise self._cannot_be_made(error) from None
+
+    def _cannot_be_made(self, error: Exception) -> TranspileError:
+        cause = error if isinstance(error, BadValue) else f"{type(error).__name__}: {error}"
+        remedy = "Correct them. If the class computes that as it is made, do so in a property instead."
+        return self.error(f"{self.name}: a {self.kind.__name__} cannot be made of these ({cause})", remedy)
 
     def _built_unchecked(self, parts: dict[str, Any]) -> Any:
         """A measurement has no order, so a dataclass that checks its fields sees their values. It may do no more."""
         if not dataclasses.is_dataclass(self.kind):
+            return None
+        if any(isinstance(leaf, Measurement | Result) for route, leaf in leaves(parts) if len(route) > 1):
             return None
         values = {key: each.value if isinstance(each, Measurement | Result) else each for key, each in parts.items()}
         try:
