@@ -104,6 +104,19 @@ def _derivatives(name: str, result: Any) -> dict[str, Any]:
 
 
 def read(path: str | os.PathLike[str], output: str | None = None, unit: str | None = None) -> Parts:
+    document, entry = _entry(path, output)
+    offset, factor = _conversion(entry.get("unit"), unit)
+    with _undamaged(path):
+        return _parts(entry, document["measurements"], str(path), offset, factor)
+
+
+def saved_unit(path: str | os.PathLike[str], output: str | None = None) -> str | None:
+    unit = _entry(path, output)[1].get("unit")
+    return unit if isinstance(unit, str) else None
+
+
+def _entry(path: str | os.PathLike[str], output: str | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The whole document, and its entry for one output."""
     document = read_document(path, KIND, FORMAT)
     with _undamaged(path):
         entries = {entry["name"]: entry for entry in document["outputs"]}
@@ -111,10 +124,7 @@ def read(path: str | os.PathLike[str], output: str | None = None, unit: str | No
         (output,) = entries
     if output not in entries:
         raise BadValue(f"{path} holds the outputs {', '.join(map(repr, entries))}. Choose one with output.")
-    entry = entries[output]
-    offset, factor = _conversion(entry.get("unit"), unit)
-    with _undamaged(path):
-        return _parts(entry, document["measurements"], str(path), offset, factor)
+    return document, entries[output]
 
 
 @contextmanager

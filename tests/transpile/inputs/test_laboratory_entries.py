@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pytest
 from pytest import approx
 
+from fuzzy_runtime.calibration import Calibration
 from fuzzy_transpile import TranspileError
 from fuzzy_transpile.inputs.inputs_file import InputsFile
 
@@ -245,3 +246,23 @@ def test_a_dataclass_cannot_hide_a_decision(cli, write):
     assert "it computes k, which is a bool" in cli("run", "model.py").err
     write("model.py", COMPUTING.format(options="", computes="self.k = 1 if self.bore > 4.1 else 2", formula="pipe.k"))
     assert "Do not trust" in cli("run", "model.py").out
+
+
+def test_a_saved_result_that_is_added_to_another_unit(cli, write):
+    write("model.py", "def f(v): return 0.998 * v")
+    write("model.toml", "[inputs]\nv = { value = 10, std = 0.1, unit = 'mL' }\n[outputs]\nf = { unit = 'g' }")
+    cli("run", "model.py", "--save", "water.json")
+    write("model.py", "def f(water, salt): return water + salt")
+    rest = "\nsalt = { value = 20, std = 1, unit = 'mg' }"
+    write("model.toml", "[inputs]\nwater = { result = 'water.json' }" + rest)
+    assert "water, in g, and salt, in mg" in cli("run", "model.py").out
+    write("model.toml", "[inputs]\nwater = { result = 'water.json', unit = 'mg' }" + rest)
+    (output,) = json.loads(cli("run", "model.py", "--json").out)["outputs"]
+    assert (output["value"], output["warnings"]) == (approx(10_000), [])
+
+
+def test_a_calibrated_reading_with_a_shape_can_be_correlated(read, write):
+    Calibration([0, 0, 1, 1, 2, 2] * 8, [-0.1, 0.1, 1.9, 2.1, 3.9, 4.1] * 8).save(write("cell.json", ""))
+    text = "v = { value = 2, std = 0.2, distribution = 'triangular', calibration = 'cell.json' }"
+    v, k = read(f"correlations = [['v', 'k', 0.5]]\n[inputs]\n{text}\nk = {{ value = 1, std = 1 }}").values()
+    assert (v.std, v.stated_correlation(k)) == approx((0.1, 0.5))

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from fuzzy_runtime import Model, Result
+from fuzzy_runtime import Measurement, Model, Result
 from fuzzy_runtime.errors import BadValue
 from fuzzy_runtime.generated import loader
 from fuzzy_runtime.method.inputs import element_name
 from fuzzy_runtime.method.settings import settings
-from fuzzy_runtime.structure import Route, leaves, part_at
+from fuzzy_runtime.stating.unit_sums import AS_IF_ALIKE
+from fuzzy_runtime.structure import Route, leaves, map_leaves, part_at
 from fuzzy_runtime.views.probed import probed
 
 from ..building.project import options_for
@@ -77,13 +78,35 @@ class LoadedModel:
         if not results:
             message = f"{self.function.__name__} returns no number, but {type(returned).__name__}"
             raise TranspileError(Problem(str(self.path), message, "Return the result, as well as printing it."))
-        outputs = []
-        for name, (_, whole) in zip(self.output_names([route for route, _ in results], returned), results, strict=True):
+        outputs, mixed = [], self._saved_results_in_other_units()
+        for name, (route, whole) in zip(
+            self.output_names([route for route, _ in results], returned), results, strict=True
+        ):
             for index in np.ndindex(np.shape(whole.value)):
+                is_told = any(AS_IF_ALIKE in text for text in whole.warnings)
                 with running(self.path, quiet=True):
-                    result = probed(whole[index] if index else whole)
+                    result = probed(whole[index] if index else whole, *([] if is_told else mixed.get(route, [])))
                 outputs.append(Output(element_name(name, index), self.inputs.units.get(name), result, result.warnings))
         return outputs
+
+    def _saved_results_in_other_units(self) -> dict[Route, list[str]]:
+        """A result knows only its first inputs' units. So a measurement in its own unit stands in for it, once."""
+        alpha, stated = self.function.settings.alpha, [leaf for each in self.entries.values() for leaf in each.leaves()]
+        stand_ins = {}
+        for leaf in stated:
+            if leaf.unit_of_result and np.isfinite((saved := leaf.argument(alpha)).half_width).all():
+                known: dict[str, Any] = {"systematic": saved.half_width, "name": leaf.name, "unit": leaf.unit_of_result}
+                stand_ins[id(saved)] = Measurement(saved.value, **known)
+        if not stand_ins:
+            return {}
+        arguments = map_leaves(lambda _, leaf: stand_ins.get(id(leaf), leaf), self.arguments())
+        if len({leaf.unit for _, leaf in leaves(arguments) if isinstance(leaf, Measurement) and leaf.unit}) < 2:
+            return {}
+        args, kwargs = by_position(self.function, arguments)
+        with running(self.path, quiet=True):
+            returned = self.function(*args, **kwargs)
+        results = ((route, leaf) for route, leaf in leaves(returned) if isinstance(leaf, Result))
+        return {route: [text for text in leaf.warnings if AS_IF_ALIKE in text] for route, leaf in results}
 
     def output_names(self, routes: list[Route], returned: Any) -> list[str]:
         """The model's own keys or fields. A plain tuple takes the names listed under [outputs], in order."""

@@ -11,8 +11,9 @@ import numpy as np
 from fuzzy_runtime import Fit, Measurement, Result
 from fuzzy_runtime.calibration import Calibration
 from fuzzy_runtime.errors import BadValue
-from fuzzy_runtime.stating.parts import COMPONENT_KEYS, BadComponent
+from fuzzy_runtime.stating.parts import COMPONENT_KEYS, BadComponent, without_shapes
 from fuzzy_runtime.stating.sources import EQUAL_READINGS
+from fuzzy_runtime.storage.saved import saved_unit
 
 from ..problems import TranspileError
 from ..tables.header import column_name
@@ -50,6 +51,7 @@ class StatedInput:
         self.source, self.given = "", self.file.at(keys)
         self.known: dict[str, Any] = {}
         self.columns: list[str] = []
+        self.unit_of_result: str | None = None  # Known once a saved result has been read.
         self._made: dict[float, Any] = {}
         if isinstance(self.given, dict):
             self._read_table()
@@ -150,7 +152,7 @@ class StatedInput:
             (problem,) = self.error(f"{self.name}: {message}", remedy).problems
             self._others.tell(str(problem._replace(severity="note")))
         if self._calibration:
-            return self._calibration.measurement(made, alpha=alpha, unit=self.known.get("unit"))
+            return self._calibration.measurement(self._for_calibration(made), alpha=alpha, unit=self.known.get("unit"))
         return made
 
     def _of_rows(self, alpha: float, rows: Rows) -> Any:
@@ -181,8 +183,13 @@ class StatedInput:
                 rows.doubts.setdefault(row, []).append(f"the readings of {self.name} {EQUAL_READINGS}.")
         return self._calibrated_rows(self._calibration, raw, alpha, rows) if self._calibration else raw
 
+    def _for_calibration(self, raw: Measurement) -> Measurement:
+        """A shaped `std` that is to be correlated must be random before the corridor's bound takes it in."""
+        is_correlated = self.name in flattened(self.file.content.get("correlations"))
+        return without_shapes(raw, self.name) if is_correlated else raw
+
     def _calibrated_rows(self, calibration: Calibration, raw: Measurement, alpha: float, rows: Rows) -> Measurement:
-        made = calibration.converted(raw, alpha, None, self.known.get("unit"))
+        made = calibration.converted(self._for_calibration(raw), alpha, None, self.known.get("unit"))
         for row, text in calibration.doubts(raw.value - raw.systematic, raw.value + raw.systematic).items():
             if np.isnan(np.asarray(made.value)[row]):
                 rows.faults.setdefault(row, f"{self.name}: {text}")
@@ -221,6 +228,7 @@ class StatedInput:
             raise BadValue('a saved result carries its own error: give only result = "file.json", and output = "name"')
         hint = "`run --save` writes such a file."
         with self._others.opening((*self.keys, "result"), self.name, self.given, hint) as path:
+            self.unit_of_result = texts["unit"] or saved_unit(path, texts["output"])
             return Result.load(path, texts["output"], texts["unit"])
 
     @cached_property
