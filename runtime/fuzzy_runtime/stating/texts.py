@@ -61,11 +61,16 @@ def parse(text: str, what: str, unit: str | None = None) -> tuple[float, float]:
 
 def is_relative(given: Any) -> bool:
     """Whether an amount, or any in a list or a mapping of them, has a term that follows the value."""
+    return has_share_in(given, "")
+
+
+def has_share_in(given: Any, sign: str) -> bool:
+    """The same, where the amount is written with this sign, such as %."""
     if isinstance(given, dict):
-        return any(is_relative(each) for key, each in given.items() if key != "description")
+        return any(has_share_in(each, sign) for key, each in given.items() if key != "description")
     if isinstance(given, list | tuple):
-        return any(map(is_relative, given))
-    return isinstance(given, str) and bool(_RELATIVE.search(given))
+        return any(has_share_in(each, sign) for each in given)
+    return isinstance(given, str) and sign in given and bool(_RELATIVE.search(given))
 
 
 def _terms(text: str, what: str) -> list[tuple[float, str]]:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import BadValue
-from ..method.amounts import abridged, has_unit, numbers
-from .texts import is_relative, number_and_unit
+from ..method.amounts import PARTS_IN, abridged, has_unit, numbers
+from .texts import has_share_in, is_relative, number_and_unit
 
 # What laboratories write and pint does not read, each as a pattern and pint's spelling.
 _SPELLINGS = (
@@ -59,6 +59,11 @@ def value_and_unit(given: Any, unit: Any, what: str, amounts: Any = ()) -> tuple
             parts.append(part)
         return (tuple(parts) if isinstance(given, tuple) else parts), label
     own = label_of(given.units)
+    if own and own.lower() in PARTS_IN and has_share_in(amounts, own):
+        raise BadValue(
+            f"{what} is in {own}, so an amount in {own} could be a share of it or so many {own}. For so many, write "
+            "the amount as a plain number; for a share, write the value as one, and state unit"
+        )
     if not label or label == own:
         return given.magnitude, own
     if is_relative(amounts) and converted(given * 0 if _is_pints(given) else Quantity(0.0, given.units), label, what):

@@ -114,3 +114,10 @@ def test_so_does_that_of_a_mean_and_of_a_batch(load):
 def test_other_models_do_not(load, body, units):
     arguments = [Measurement(2, std=0.01, unit=unit) for unit in units.split()]
     assert load(f"def f(a, b): return {body}").f(*arguments).warnings == []
+
+
+def test_an_amount_in_the_values_own_ppm_could_mean_two_things():
+    for stated in {"std": "0.1 ppm"}, {"components": {"drift": {"systematic": "0.1 ppm"}}}:
+        with pytest.raises(ValueError, match="a share of it or so many ppm"):
+            Measurement("5 ppm", **stated)
+    assert [Measurement("5 ppm", std=each).std for each in (0.1, "2 %")] == pytest.approx([0.1, 0.1])

@@ -9,7 +9,7 @@ from fuzzy_runtime import Measurement
 from fuzzy_runtime.errors import BadValue
 from fuzzy_runtime.method.amounts import has_unit, numbers
 from fuzzy_runtime.stating.sources import EQUAL_READINGS
-from fuzzy_runtime.stating.texts import is_relative
+from fuzzy_runtime.stating.texts import has_share_in, is_relative
 
 from .toml_file import flattened
 
@@ -67,5 +67,5 @@ def remarks_on(made: Measurement, stated: dict[str, Any]) -> Iterator[tuple[str,
             yield f"the readings {EQUAL_READINGS}", "State resolution, unless another error covers it, or pooled_std."
     amounts = {key: each for key, each in stated.items() if key in (*AMOUNTS, "components")}
     sign = (made.unit or "").strip()
-    if is_relative(sign) and is_relative(amounts) and any(sign in str(each) for each in amounts.values()):
+    if is_relative(sign) and has_share_in(amounts, sign):
         yield f"an amount in {sign} is taken as a share of the value", f"For so many {sign}, write a plain number."
