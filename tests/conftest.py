@@ -67,7 +67,8 @@ def load(write):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def private_cache(tmp_path_factory):
+def private_environment(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("FUZZY_TRANSPILE_CACHE", str(tmp_path_factory.mktemp("machine_code")))
+        patch.delenv("COLUMNS", raising=False)  # pytest-xdist sets it, and printed lines would then be broken.
         yield

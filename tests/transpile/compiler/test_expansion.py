@@ -299,3 +299,25 @@ def test_a_long_elif_chain_stays_a_chain(load):
     arms = "".join(f"    elif x < {k}.5:\n        a = {k} * y\n" for k in range(1, 150))
     f = load(f"def f(x, y):\n    if x < 0:\n        a = y\n{arms}    return a * x\n", strict=True).f
     assert f(**measured({"x": 140.0, "y": 2.0})).gradient.tolist() == [280, 140 * 140]
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "t = (math.sqrt(x), y)[1]",
+        "t = [math.log(x), y]; t = t[1]",
+        "t = {'a': 1 / (x + 4), 'b': y}['b']",
+        "t = [math.sqrt(v) for v in (x, y * y)][1]",
+        "t = dict(a=y / (x + 4), b=y)['b']",
+    ],
+)
+def test_an_item_that_nothing_reads_still_raises(load, statement):
+    source = f"def f(x, y):\n    try:\n        {statement}\n    except Exception:\n        return 9 * y\n    return t\n"
+    f, y = load(source).f, Measurement(2.0, systematic=0.1)
+    assert (f(4.0, y).form, f(4.0, y).value, f(-4.0, y).value) == ("expanded", 2, 18)
+
+
+def test_flags_from_where_add_as_numpy_does(load):
+    f = load("def f(x):\n    return x * (np.where(x > 1, True, False) + np.where(x > 2, True, False))\n").f
+    result = f(Measurement(3.0, systematic=0.1))
+    assert (result.value, result.gradient[0], result.warnings) == (3, 1, [])

@@ -172,7 +172,7 @@ def test_no_spoiled_line_of_a_fixture_survives(folder, write, monkeypatch):
     case = audit(Files.read(model, None, Options()), GIVEN).case
     point = {name: getattr(each, "value", each) for name, each in case.arguments().items()}
     moved = {name: each * 1.01 + 1e-3 if type(each) is float else each for name, each in point.items()}
-    monkeypatch.setattr("fuzzy_transpile.verify.audit.simulate", lambda *_: [])
+    monkeypatch.setattr("fuzzy_transpile.verify.audit.simulate", lambda *_, **__: [])
     assert survivors(model, case.function.__name__, [point, moved], 16, monkeypatch) == []
 
 

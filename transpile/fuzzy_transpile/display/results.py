@@ -46,6 +46,7 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, str]]:
         yield "exact cut", outcome.cut.in_words(result.value, unit)
         yield from (("", text) for text in outcome.cut.notes)
     yield "GUM view", gum_figures(gum, unit)
+    yield from (("", text) for text in gum.notes)
     if simulation := outcome.simulation:
         interval = span(*simulation.symmetric, unit, 3)
         yield "Monte Carlo", f"{interval} covers {100 * gum.probability:g} % of {simulation.trials:,} trials"

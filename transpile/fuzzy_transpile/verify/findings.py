@@ -11,6 +11,7 @@ _NOTES = (
     "leave-one-out coverage",
     "are all equal, so they show no random error",
     "degrees of freedom, past its 95 % point",
+    "is correlated, so its",
     "so their scatter is left out",
 )
 

@@ -22,7 +22,7 @@ def tidy(body: s.Block, merged: Mapping[s.Temp, s.Temp]) -> set[s.Variable]:
     inline_temporaries(body)
     read = all_reads(body)
     for each in s.statements_in(body) if _UNUSED not in read else ():
-        if isinstance(each, s.Assign) and isinstance(each.targets[0], s.Display):
+        if isinstance(each, s.Let) or (isinstance(each, s.Assign) and isinstance(each.targets[0], s.Display)):
             rename(each, {}, {v: _UNUSED for v in writes(each) if isinstance(v, s.Temp) and v not in read})
     return read
 

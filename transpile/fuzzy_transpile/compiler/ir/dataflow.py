@@ -111,6 +111,13 @@ def rename(statement: s.Statement, read: Mapping[Any, s.Expr], written: Mapping[
                 rename(each, read, written)
 
 
+def _may_raise(expr: s.Expr) -> bool:
+    return any(
+        isinstance(node, s.Call) or (isinstance(node, s.Binary) and node.operator in ("/", "//", "%", "**"))
+        for node in expr.walk()
+    )
+
+
 @dataclass
 class Liveness:
     """`handed_on` has, for each branch and loop, the variables that are needed after it or by its next pass.
@@ -143,7 +150,8 @@ class Liveness:
 
     @staticmethod
     def _is_needed(let: s.Let, live: Variables) -> bool:
-        return let.role == "model" or let.target in live
+        # A part of the model's arithmetic that nothing reads, such as a tuple's other item, may still raise.
+        return let.role == "model" or let.target in live or (let.role == "value" and _may_raise(let.value))
 
     def _through(self, statement: s.Statement, live: Variables, is_final: bool) -> Variables:
         match statement:

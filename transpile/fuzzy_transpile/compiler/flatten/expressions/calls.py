@@ -137,6 +137,8 @@ def _as_other_code(w: Writer, name: str, node: s.Call, role: str) -> Value | Non
         case "builtins.bool", (only,), ():
             return Value(s.Call(w.plain(node.function), (w.test(only),)))
         case "numpy.where", (test, then, otherwise), ():
+            if any(isinstance(arm, s.Compare) or arm in (s.TRUE, s.FALSE) for arm in (then, otherwise)):
+                raise Unsupported("`where` gives one of numpy's flags, which do not add as Python's do")
             return replace(w.evaluate(s.Choice(test, then, otherwise), role), array=True)
         case (("builtins.list" | "builtins.tuple"), (only,), ()):
             return sequence(elements(w, only), "list" if name == "builtins.list" else "tuple")
