@@ -64,6 +64,15 @@ def test_the_monte_carlo_owes_nothing_to_the_law_of_propagation():
     assert "fuzzy_runtime.gum.errors.Errors" in used and [name for name in used if name.startswith(shut_out)] == []
 
 
+def test_transpiling_plain_arithmetic_does_not_wait_for_numpy():
+    code = "import sys, fuzzy_transpile.cli as c; c.main(['--check', sys.argv[1]]); c.main([sys.argv[1], '-o', '-']); print(*sys.modules)"
+    done = subprocess.run(
+        [sys.executable, "-Xutf8", "-c", code, ROOT / "fixtures/orifice/model.py"], capture_output=True
+    )
+    loaded = done.stdout.splitlines()[-1].split()
+    assert b"libcst" in loaded and b"numpy" not in loaded
+
+
 def is_private(name):
     return name.startswith("_") and not name.endswith("__")
 

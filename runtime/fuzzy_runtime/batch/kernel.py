@@ -24,6 +24,7 @@ from .specialise import NotVectorised, Specialised
 ROWS_WORTH_COMPILING = 250_000
 # Likewise for the probe's code, which needs two more compilations.
 POINTS_WORTH_COMPILING = 2_000_000
+ROWS_WORTH_SCREENING = 1_000  # suspect ones, in one span
 _SHARE_WORTH_SCREENING = 0.05  # of a span's rows being suspect, since the screen goes over them all
 _ROWS_FOR_A_THREAD = 65_536
 _SPANS_IN_A_ROUND = 16  # for each thread
@@ -133,21 +134,22 @@ class Sweep:
         fill = self.loop or self.kernel.intervals.blocks.fill
         arguments = self.layout.arguments(span, REACH)
         fill(needs, columns, arguments)
-        if self.loop and needs.any():
+        if needs.any():
             self._screen(needs, arguments)
         left = np.flatnonzero(needs) if needs.any() else np.arange(0)
         return span.start + left, needs[left]
 
     def _screen(self, needs: Any, arguments: Sequence[Any]) -> None:
-        """Clear what machine code can of the rows that are suspect with no open decision."""
+        """Clear what the screen can of the rows that are suspect with no open decision."""
         is_suspect = needs == SUSPECT
-        if np.count_nonzero(is_suspect) < _SHARE_WORTH_SCREENING * len(needs):
+        if np.count_nonzero(is_suspect) < max(_SHARE_WORTH_SCREENING * len(needs), ROWS_WORTH_SCREENING):
             return
         with _lock:
             screen = self.kernel.screen(self.layout, self.returned)
-        if screen and (loop := screen.compiled(arguments, len(needs), 0)):
+        if screen:
             faults = np.empty_like(needs)
-            loop(faults, [], arguments)
+            loop = screen.compiled(arguments, len(needs), 0) if self.loop else None
+            (loop or screen.blocks.fill)(faults, [], arguments)
             needs[is_suspect & (faults == 0)] = 0
 
     def _table(self, write: Callable[[RowWriter], Any], arguments: Sequence[Any], size: int) -> tuple[Any, Any]:

@@ -72,7 +72,7 @@ class RowWriter:
     def screen(self) -> list[ast.FunctionDef]:
         """From the arguments of `intervals`: 0 where the probe would surely clear a row that has no open decision.
 
-        Machine code does this fifty times as fast as `probing`. It has the same points, and no allowance for curvature
+        This is many times as fast as `probing`. It has the same points, and no allowance for curvature
         in a slope, so it is the stricter.
         """
         n = len(self.sources)

@@ -40,7 +40,8 @@ class General:
                 systematic += abs(raw[at]) * errors[number][0]
                 sigma = math.hypot(sigma, raw[at] * errors[number][1])
             is_suspect = is_suspect or is_strongly_curved(half_width, systematic + k * sigma)
-        if any(reach and not any(bound[at] for bound in used.values()) for at, reach in enumerate(reaches, 2)):
+        weights = list(map(any, zip(*used.values(), strict=True)))[2:]
+        if any(reach and not has_weight for reach, has_weight in zip(reaches, weights, strict=True)):
             return None
         if is_suspect and not self._is_cleared(call[0].original, values, raw, used, reaches):
             return None

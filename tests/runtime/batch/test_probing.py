@@ -91,8 +91,10 @@ def test_correlated_and_chained_inputs_and_rows_without_errors(load, blocks):
     assert 0 < np.count_nonzero(~found.ok) <= len(blocks.left) < 16
 
 
-def test_the_screen_clears_only_what_the_single_call_does(load, blocks, monkeypatch):
-    monkeypatch.setattr(kernel, "ROWS_WORTH_COMPILING", 0)
+@pytest.mark.parametrize("rows_worth_compiling", [0, np.inf], ids=["compiled", "numpy"])
+def test_the_screen_clears_only_what_the_single_call_does(load, blocks, monkeypatch, rows_worth_compiling):
+    monkeypatch.setattr(kernel, "ROWS_WORTH_COMPILING", rows_worth_compiling)
+    monkeypatch.setattr(kernel, "ROWS_WORTH_SCREENING", 1)
     probed = []
     clears = kernel.RowProbe.clears
     monkeypatch.setattr(kernel.RowProbe, "clears", lambda *given: probed.extend(given[1]) or clears(*given))

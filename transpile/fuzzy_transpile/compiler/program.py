@@ -5,8 +5,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fuzzy_runtime.structure import Route
-
 from .differentiate.function import Differentiation
 from .differentiate.returns import Signature, finished
 from .flatten.exits import with_one_exit
@@ -18,6 +16,7 @@ from .flatten.values import Value, joined
 from .flatten.versions import number_versions
 from .flatten.writer import Writer
 from .ir import syntax as s
+from .ir.syntax import Route
 from .names.namespace import Namespace
 from .names.scope import Scope
 from .read.expressions import NotLowered

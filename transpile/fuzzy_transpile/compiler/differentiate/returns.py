@@ -4,11 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
-from fuzzy_runtime.structure import Route
-
 from ..ir import syntax as s
 from ..ir.algebra import as_float, literal
 from ..ir.dataflow import all_writes
+from ..ir.syntax import Route
 from . import sections
 from .chain_rule import Namer
 from .steps import By, Step, leading_to, role_of, variables_of

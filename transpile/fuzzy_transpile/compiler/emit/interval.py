@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from fuzzy_runtime.structure import Route
-
 from ..flatten.values import Value
+from ..ir.syntax import Route
 from ..names.namespace import Namespace, unique
 from ..names.naming import word
 from ..program import Expanded

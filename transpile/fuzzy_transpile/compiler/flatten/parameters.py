@@ -6,9 +6,8 @@ from functools import partial
 from itertools import count
 from typing import NamedTuple
 
-from fuzzy_runtime.structure import Route
-
 from ..ir import syntax as s
+from ..ir.syntax import Route
 from .obstacles import Unsupported
 from .values import Kind, Value
 from .writer import Writer

@@ -6,10 +6,8 @@ from functools import reduce
 from operator import or_
 from typing import Literal
 
-from fuzzy_runtime.structure import Route
-
 from ..ir.algebra import constant, literal
-from ..ir.syntax import Attribute, Constant, Expr, Number, Subscript, Variable, text_constant
+from ..ir.syntax import Attribute, Constant, Expr, Number, Route, Subscript, Variable, text_constant
 
 Kind = Literal["plain", "tuple", "list", "dict", "named tuple", "dataclass", "text", "clash"]
 SEQUENCES = ("tuple", "list", "named tuple")

@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, NoReturn, TypeVar
 
-from fuzzy_runtime.structure import Route
-
 from ..ir import syntax as s
 from ..ir.algebra import ZERO, as_float, is_simple
+from ..ir.syntax import Route
 from ..names.naming import described, kind_of, word
 from ..names.scope import Scope
 from ..read.resolve import Module

@@ -5,6 +5,9 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
+# The way from a container to one of its parts, as in `fuzzy_runtime.structure`, which would bring numpy in.
+Route = tuple[Hashable, ...]
+
 
 class Expr:
     _inner: ClassVar[tuple[str, ...]] = ()  # The fields that hold an expression, or a tuple of them.
@@ -435,13 +438,13 @@ class Invoke(Statement):
     target: Expr
     value: Call
     inputs: tuple[Expr, ...]
-    outputs: dict[tuple[Hashable, ...], Variable]  # What stands for each measured number that it returns.
+    outputs: dict[Route, Variable]  # What stands for each measured number that it returns.
     helper: Any  # Its expansion.
 
 
 @dataclass(eq=False, repr=False)
 class Returning(Return):
-    outputs: dict[tuple[Hashable, ...], Expr]  # The formula of each measured number in the value, by its route.
+    outputs: dict[Route, Expr]  # The formula of each measured number in the value, by its route.
 
 
 @dataclass(eq=False, repr=False)

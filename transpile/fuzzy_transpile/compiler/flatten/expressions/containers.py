@@ -5,11 +5,10 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from fuzzy_runtime.structure import Route
-
 from ...ir import syntax as s
 from ...ir.algebra import ZERO, as_float, literal, product, total
 from ...ir.dataflow import stored_by
+from ...ir.syntax import Route
 from ...names.naming import word
 from ...read.resolve import Defined, Live, Target
 from ..obstacles import Unsupported

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fuzzy_runtime.structure import Route
-
 from ...ir import syntax as s
 from ...ir.algebra import ZERO, constant, literal
+from ...ir.syntax import Route
 from ...names.naming import word
 from ...names.scope import Scope
 from ..obstacles import NotNumbers, Unsupported
