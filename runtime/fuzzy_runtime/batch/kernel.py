@@ -75,13 +75,20 @@ class Kernel:
         self.for_the_probe: dict[str, Program] = {}
         self._is_screened = True  # until that turns out not to be possible
 
+    def probe_program(self, write: Callable[[RowWriter], Any], layout: Layout, returned: Any) -> Program:
+        """Each is written when it is first needed."""
+        with _lock:
+            if write.__name__ not in self.for_the_probe:
+                self.for_the_probe[write.__name__] = Program(self.home, write(RowWriter(self.home, layout, returned)))
+            return self.for_the_probe[write.__name__]
+
     def screen(self, layout: Layout, returned: Any) -> Program | None:
-        if self._is_screened and "screen" not in self.for_the_probe:
+        with _lock:
             try:
-                self.for_the_probe["screen"] = Program(self.home, RowWriter(self.home, layout, returned).screen())
+                return self.probe_program(RowWriter.screen, layout, returned) if self._is_screened else None
             except NotVectorised:
                 self._is_screened = False
-        return self.for_the_probe.get("screen")
+                return None
 
     @classmethod
     def of(cls, origin: Origin, expansion: Expansion, layout: Layout, returned: Any, shape: object) -> "Kernel":
@@ -144,9 +151,7 @@ class Sweep:
         is_suspect = needs == SUSPECT
         if np.count_nonzero(is_suspect) < max(_SHARE_WORTH_SCREENING * len(needs), ROWS_WORTH_SCREENING):
             return
-        with _lock:
-            screen = self.kernel.screen(self.layout, self.returned)
-        if screen:
+        if screen := self.kernel.screen(self.layout, self.returned):
             faults = np.empty_like(needs)
             loop = screen.compiled(arguments, len(needs), 0) if self.loop else None
             (loop or screen.blocks.fill)(faults, [], arguments)
@@ -154,11 +159,7 @@ class Sweep:
 
     def _table(self, write: Callable[[RowWriter], Any], arguments: Sequence[Any], size: int) -> tuple[Any, Any]:
         """What each row needs, and a line for each number of one of the probe's programs. Failures are NaN."""
-        home, programs = self.kernel.home, self.kernel.for_the_probe
-        with _lock:
-            if write.__name__ not in programs:
-                programs[write.__name__] = Program(home, write(RowWriter(home, self.layout, self.returned)))
-        program = programs[write.__name__]
+        program = self.kernel.probe_program(write, self.layout, self.returned)
         needs, table = np.empty(size, dtype=np.uint8), np.empty((program.column_count, size))
         loop = program.compiled(arguments, size, POINTS_WORTH_COMPILING) if self.loop else None
         (loop or program.blocks.fill)(needs, list(table), arguments)

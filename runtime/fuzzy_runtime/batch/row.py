@@ -17,7 +17,7 @@ from ..method.derivatives import is_output
 from ..method.probe import ABSURD, MARGIN, NEGLIGIBLE, ROUNDING, points
 from ..method.settings import MOST_WIDENING
 from ..result import Result
-from ..structure import leaves
+from ..structure import leaves, part_at
 from .layout import Layout
 from .meaning import Meaning
 from .meaning.kinds import FLOAT, Kind
@@ -289,7 +289,7 @@ def _flat(home: Specialised, returned: Any, node: ast.expr) -> ast.expr:
         part, whole = node, returned
         for key in route:
             part = _item(part, whole, key)
-            whole = getattr(whole, str(key)) if dataclasses.is_dataclass(whole) else whole[key]
+            whole = part_at(whole, key)
         if isinstance(leaf, Result) and not (isinstance(part, ast.Constant) and not is_output(part.value)):
             numbers.append(ast.Call(home.constant(as_output), [part], []))
         elif not (isinstance(part, ast.Constant) and part.value == leaf):

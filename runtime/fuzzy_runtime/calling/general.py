@@ -27,7 +27,7 @@ class General:
     def results(self, call: tuple[Any, ...], values: tuple[Any, ...], bounds: Any, errors: Any, reaches: Any) -> Any:
         """None where they need a closer look. `values` are the arguments as plain numbers."""
         raw, k, by_route = call[2], self.k, dict(zip(self.expansion.outputs, bounds, strict=True))
-        routes = [()] if type(raw[0]) is float and math.isfinite(raw[0]) else output_routes(self.expansion, raw[0])
+        routes = output_routes(self.expansion, raw[0])
         if not routes or not all(route in by_route for route in routes):
             return None
         used = {route: by_route[route] for route in routes}

@@ -27,6 +27,8 @@ def has_value(raw: tuple[Any, ...], returned: Any) -> bool:
 
 def output_routes(expansion: Expansion, value: Any) -> list[Route] | None:
     """The routes to the outputs in a returned value, or None where they are not the scalars that were expanded."""
+    if type(value) is float:  # as nearly always, and the walk would take as long as a small model
+        return [()] if math.isfinite(value) else None
     found = []
     for route, leaf in leaves(value):
         if any(route[:length] in expansion.outputs for length in range(len(route))):

@@ -12,25 +12,18 @@ import numpy as np
 from ...method.derivatives import Floats
 from ...method.settings import REACH
 from .nodes import Block, Node
+from .running_store import RunningStore
 
 
-class Reaches:
-    """Computed only as far as they are asked for, so a run that decides nothing pays nothing."""
+class Reaches(RunningStore):
+    def _of_inputs(self, half_widths: Floats) -> Any:
+        return REACH * half_widths
 
-    def __init__(self, half_widths: Floats) -> None:
-        self._half_widths = half_widths
-        self._store: Any = None
-        self._done = 0
-
-    def up_to_date(self, nodes: Sequence[Node], size: int) -> Any:
-        if self._store is None:
-            self._store = np.concatenate([[0.0], REACH * self._half_widths])
-        if len(self._store) < size:
-            self._store = np.concatenate([self._store, np.zeros(size)])
-        reach = self._store.data  # It gives plain floats, which are quick and overflow in silence.
-        for node in nodes[self._done :]:
+    def _fill(self, nodes: Sequence[Node], store: Any) -> None:
+        reach = store.data  # It gives plain floats, which are quick and overflow in silence.
+        for node in nodes:
             if type(node) is not tuple:
-                _block(node, self._store[:, None])
+                _block(node, store[:, None])
                 continue
             total = 0.0
             for p, slope in node[1]:
@@ -40,8 +33,6 @@ class Reaches:
                 if curvature and reach[p] and reach[q]:
                     total += abs(curvature) * reach[p] * reach[q]
             reach[node[0]] = total
-        self._done = len(nodes)
-        return self._store
 
 
 @np.errstate(all="ignore")

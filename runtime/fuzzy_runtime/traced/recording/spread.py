@@ -11,29 +11,20 @@ import numpy as np
 
 from ...method.derivatives import Floats
 from .nodes import Block, Node
+from .running_store import RunningStore
 
 # A sum this much smaller than its terms has cancelled, as the residual of a converged iteration does.
 CANCELLED = 1e-4
 
 
-class Spreads:
-    """Computed only as far as they are asked for, so a run that compares nothing pays nothing."""
+class Spreads(RunningStore):
+    def _of_inputs(self, half_widths: Floats) -> Any:
+        draws = np.random.default_rng(0).random((len(half_widths), 2))
+        return half_widths * (0.75 + draws[:, 0] / 2) * np.exp(2j * np.pi * draws[:, 1])
 
-    def __init__(self, half_widths: Floats) -> None:
-        self._half_widths = half_widths
-        self._store: Any = None
-        self._done = 0
-
-    def up_to_date(self, nodes: Sequence[Node], size: int) -> Any:
-        if self._store is None:
-            draws = np.random.default_rng(0).random((len(self._half_widths), 2))
-            moves = self._half_widths * (0.75 + draws[:, 0] / 2) * np.exp(2j * np.pi * draws[:, 1])
-            self._store = np.concatenate([[0], moves])
-        if len(self._store) < size:
-            self._store = np.concatenate([self._store, np.zeros(size, complex)])
-        store = self._store
+    def _fill(self, nodes: Sequence[Node], store: Any) -> None:
         spread = store.item
-        for node in nodes[self._done :]:
+        for node in nodes:
             if type(node) is not tuple:
                 _block(node, store[:, None])
                 continue
@@ -46,8 +37,6 @@ class Spreads:
             if not gross:  # a stationary point, such as x * x at 0, still moves
                 total = sum(curvature * spread(p) * spread(q) for p, q, curvature in node[2])
             store[node[0]] = 0 if abs(total.real) + abs(total.imag) < CANCELLED * gross else total
-        self._done = len(nodes)
-        return store
 
 
 @np.errstate(all="ignore")
